@@ -1,0 +1,51 @@
+"""What many tests share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import vemstokes
+from vemstokes.analysis.rates import optimal_rate, rates_between
+
+ROOT = Path(__file__).parents[1]
+SHARED_MESHES = ROOT.parent / "shared" / "meshes"
+needs_shared_meshes = pytest.mark.skipif(
+    not SHARED_MESHES.is_dir(), reason="the third-party meshes are not beside this checkout"
+)
+PROGRAM = [sys.executable, "-m", "vemstokes"]
+
+
+def run_program(*arguments, **options):
+    """The real command, in a process of its own."""
+    return subprocess.run([*PROGRAM, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
+
+
+def records(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def polynomial_solution(dimension, k):
+    """A divergence-free velocity of degree k and a pressure of degree k - 1, which order k must reproduce."""
+    if dimension == 2:
+        velocity = [f"y^{k} + 2*(x + 2*y)^{k}/3^{k}", f"x^{k} - (x + 2*y)^{k}/3^{k}"]
+        return {"velocity": velocity, "pressure": f"x^{k - 1} + y^{k - 1}"}
+    mixed = f"((x + 2*y + z)/4)^{k}"
+    velocity = [f"y^{k} + {mixed}", f"z^{k} - {mixed}", f"x^{k} + {mixed}"]
+    return {"velocity": velocity, "pressure": f"x^{k - 1} + (y - z/2)^{k - 1}"}
+
+
+def patch_errors(mesh, k, **keys):
+    """The errors of the patch test on a Mesh."""
+    case = {"mesh": "given", "k": k, "solution": polynomial_solution(mesh.dimension, k), **keys}
+    return vemstokes.solve(case, mesh).errors
+
+
+def rate_shortfalls(case, sizes, tolerance):
+    """The rates between two sizes of the case's family that fall short of the optimal ones by more than `tolerance`."""
+    coarse, fine = (vemstokes.solve({**case, "mesh": {**case["mesh"], "n": n}}).record for n in sizes)
+    rates = rates_between(coarse, fine)
+    assert len(rates) >= 4
+    return {name: rate for name, rate in rates.items() if rate < optimal_rate(name, case["k"]) - tolerance}

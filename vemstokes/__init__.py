@@ -1,0 +1,41 @@
+"""Stokes flow on polygonal and polyhedral meshes by the non-conforming virtual element method."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from vemstokes.errors import InputError, OutputError, SolveError, VemStokesError
+
+if TYPE_CHECKING:
+    from vemstokes.analysis.solution import Solution
+    from vemstokes.case.loading import load_case
+    from vemstokes.mesh.mesh import Mesh
+    from vemstokes.output.result import read_result
+    from vemstokes.workflows.run import solve
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Mesh",
+    "OutputError",
+    "Solution",
+    "SolveError",
+    "VemStokesError",
+    "load_case",
+    "read_result",
+    "solve",
+]
+
+# Imported on first use, so that `vemstokes --help` does not wait for SciPy and SymPy.
+_HOMES = {
+    "Mesh": "mesh.mesh",
+    "Solution": "analysis.solution",
+    "load_case": "case.loading",
+    "read_result": "output.result",
+    "solve": "workflows.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'vemstokes' has no attribute {name!r}")
+    return getattr(import_module(f"vemstokes.{_HOMES[name]}"), name)

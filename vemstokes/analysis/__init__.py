@@ -1,0 +1,1 @@
+"""The discrete solution and the quantities derived from it."""

@@ -1,0 +1,77 @@
+"""Errors against an exact solution, and the size of the divergence."""
+
+import numpy as np
+
+from vemstokes.analysis.solution import Solution
+from vemstokes.problem.exact import ExactSolution
+from vemstokes.runtime.threads import parallel_map
+from vemstokes.solvers.system import System
+from vemstokes.vem.batches import cut
+from vemstokes.vem.quadrature import Rule, cell_point_counts, cell_rule, data_order
+
+ERROR_NAMES = ("velocity_l2", "velocity_h1", "pressure_l2", "pressure_h1")
+_PRESSURE = ERROR_NAMES.index("pressure_l2")
+
+
+def relative_errors(system: System, solution: Solution, exact: ExactSolution) -> dict[str, float]:
+    """L2 norms of the errors in P0_k u, P0_{k-1} grad u, p and grad p, over those of the exact fields.
+
+    An error is absolute where the exact field is zero. In a closed piece both pressures have their mean removed.
+    """
+    mesh, cells = solution.mesh, system.cells
+    order = data_order(mesh, solution.k + 2)
+    table = np.zeros((mesh.cell_count, 2, 5))
+
+    def fill(batch: np.ndarray) -> None:
+        table[batch] = _cell_means(solution, exact, batch, cell_rule(mesh, batch, order))
+
+    width = max(solution.cell_basis.size, (mesh.dimension + 1) ** 2)
+    parallel_map(fill, cut(cells, cell_point_counts(mesh, order)[cells] * width), track=True)
+    table = system.team.sum(table)
+    squares, levels = table[:, :, :4], table[:, :, 4]
+    for column in range(2):
+        squares[:, column, _PRESSURE] += (levels[:, column] - system.problem.piece_means(levels[:, column])) ** 2
+    errors, sizes = np.sqrt(np.abs(np.tensordot(mesh.cell_geometry.measures, squares, 1)))
+    if sizes[_PRESSURE] < 1e-13 * np.sqrt(mesh.cell_geometry.measures @ levels[:, 1] ** 2):
+        sizes[_PRESSURE] = 0  # a constant pressure, less its mean
+    return {name: float(error / (size or 1)) for name, error, size in zip(ERROR_NAMES, errors, sizes, strict=True)}
+
+
+def relative_divergence(solution: Solution) -> float:
+    """The L2 norm of the projected divergence over that of the projected gradient.
+
+    A gradient that is mere round-off, as in plug flow or a fluid at rest, gives no scale; the result is then zero.
+    """
+    mesh, gradient = solution.mesh, solution.gradient_modes
+    measures = mesh.cell_geometry.measures
+    divergence = measures @ (np.trace(gradient, axis1=2, axis2=3) ** 2).sum(axis=1)
+    scale = measures @ (gradient**2).sum(axis=(1, 2, 3))
+    noise = (1e-12) ** 2 * (measures / mesh.cell_diameters**2) @ (solution.velocity_modes**2).sum(axis=(1, 2))
+    return float(np.sqrt(divergence / scale)) if scale > noise else 0.0
+
+
+def _cell_means(solution: Solution, exact: ExactSolution, cells: np.ndarray, rule: Rule) -> np.ndarray:
+    """For the error and for the exact solution (n, 2, 5): the mean squares of the four fields, then the mean pressure.
+
+    The pressure's square is taken about its cell mean, so that a large common level costs no digits.
+    """
+    basis, dimension = solution.cell_basis[cells], solution.mesh.dimension
+    pressure = basis.to_monomials(solution.pressure_modes[cells, :, None])
+    gradient = basis.to_monomials(solution.gradient_modes[cells].reshape(len(cells), -1, dimension**2))
+    parts = [
+        basis.to_monomials(solution.velocity_modes[cells]),
+        gradient,
+        pressure,
+        basis.differentiate(pressure)[:, 0],
+    ]
+    starts = np.cumsum([0, dimension, dimension**2, 1])
+    truth = exact.all_fields(cells, rule.points)
+    error = np.concatenate(parts, axis=1) @ basis.monomials(rule.offsets)
+    error -= truth
+    means = np.empty((len(cells), 2, 5))
+    for column, values in enumerate((error, truth)):
+        row = slice(starts[_PRESSURE], starts[_PRESSURE] + 1)
+        means[:, column, 4:] = rule.mean(values[:, row])
+        values[:, row] -= means[:, column, 4:, None]
+        means[:, column, :4] = np.add.reduceat(rule.mean(np.square(values, out=values)), starts, axis=1)
+    return means

@@ -1,0 +1,81 @@
+"""The discrete solution."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vemstokes.errors import InputError, format_point
+from vemstokes.mesh.locate import locate
+from vemstokes.mesh.mesh import Mesh
+from vemstokes.vem.basis import Basis
+
+
+@dataclass(eq=False, repr=False)
+class Solution:
+    """A solved flow. `velocity`, `velocity_gradient` and `pressure` evaluate it; `record` is its JSON record.
+
+    face_moments (faces, face functions, d), cell_moments (cells, functions to degree k - 2, d) and pressure_modes
+    (cells, functions to degree k - 1) are the degrees of freedom. velocity_modes (cells, functions to degree k, d)
+    expands P0_k u in `cell_basis`, and gradient_modes (cells, functions to degree k - 1, d, d) expands
+    P0_{k-1} grad u, whose entry [i, j] is the derivative of component i along axis j.
+
+    `case` is the resolved case, and `cell_fields` holds further arrays (cells,) by name.
+    """
+
+    mesh: Mesh
+    k: int
+    face_basis: Basis
+    cell_basis: Basis
+    face_moments: np.ndarray
+    cell_moments: np.ndarray
+    pressure_modes: np.ndarray
+    velocity_modes: np.ndarray
+    gradient_modes: np.ndarray
+    record: dict[str, Any] = field(default_factory=dict)
+    case: dict[str, Any] = field(default_factory=dict)
+    cell_fields: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Solution of order {self.k} on {self.mesh!r}>"
+
+    @property
+    def errors(self) -> dict[str, float]:
+        """The four errors, or nothing if the case has no exact solution."""
+        return self.record.get("errors", {})
+
+    def velocity(self, points: ArrayLike) -> np.ndarray:
+        """P0_k u (..., d) at points (..., d)."""
+        return self._at(self.velocity_modes, points)
+
+    def velocity_gradient(self, points: ArrayLike) -> np.ndarray:
+        """P0_{k-1} grad u (..., d, d) at points (..., d)."""
+        return self._at(self.gradient_modes, points)
+
+    def pressure(self, points: ArrayLike) -> np.ndarray:
+        """The pressure (...) at points (..., d)."""
+        return self._at(self.pressure_modes, points)
+
+    def _at(self, modes: np.ndarray, points: ArrayLike) -> np.ndarray:
+        given = np.asarray(points, dtype=float)
+        if given.shape[-1:] != (self.mesh.dimension,):
+            raise InputError(f"The mesh is {self.mesh.dimension}D: give each point {self.mesh.dimension} coordinates.")
+        flat = given.reshape(-1, self.mesh.dimension)
+        cells = require_inside(self.mesh, flat)
+        basis = self.cell_basis[cells]
+        values = basis.values((flat - basis.origins)[:, :, None])[:, : modes.shape[1], 0]
+        return np.einsum("na,na...->n...", values, modes[cells]).reshape(given.shape[:-1] + modes.shape[2:])
+
+
+def require_inside(mesh: Mesh, points: np.ndarray, key: tuple[str, ...] = ()) -> np.ndarray:
+    """The cell (n,) of each point (n, d); a point outside the mesh is an error."""
+    cells = locate(mesh, points)
+    if (cells < 0).any():
+        first = int(np.argmax(cells < 0))
+        raise InputError(
+            f"The point {format_point(points[first])} is outside the mesh, whose bounding box runs from "
+            f"{format_point(mesh.points.min(axis=0))} to {format_point(mesh.points.max(axis=0))}. Move it into the fluid.",
+            (*key, first) if key else (),
+        )
+    return cells

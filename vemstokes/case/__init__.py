@@ -1,0 +1,1 @@
+"""The YAML case file: its schema and its messages."""

@@ -1,0 +1,1 @@
+"""The commands. No numerics, and no heavy import until a command runs."""

@@ -1,0 +1,73 @@
+"""The mesh commands."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from vemstokes.cli import options
+from vemstokes.errors import InputError
+
+
+@click.group()
+@options.verbosity
+def mesh() -> None:
+    """Generate, describe and convert meshes."""
+
+
+@mesh.command()
+@click.argument("family")
+@click.option("--n", default="10", show_default=True, help="Cells along a side, or along each axis as in 40,10.")
+@click.option("--box", metavar="RANGES", help="The domain, as in [[0,4],[0,1]].")
+@click.option("--jitter", type=float, help="How far the nodes or sites of a random family move, from 0 to below 1.")
+@click.option("--seed", type=int, help="The seed of a random family.")
+@click.option("--output", "-o", type=options.PATH, help="The VTU file.  [default: FAMILY.vtu]")
+@options.common
+def generate(family: str, n: str, box: str | None, jitter: float | None, seed: int | None, output: Path | None) -> None:
+    """Write a mesh of the named FAMILY."""
+    from vemstokes.case.binding import build_mesh
+    from vemstokes.case.loading import load_case, parse_value
+    from vemstokes.output.vtu import write_mesh
+
+    spec: dict[str, Any] = {"family": family, "jitter": jitter, "seed": seed, "box": box and parse_value(box)}
+    case = load_case({"mesh": spec | {"n": parse_value(f"[{n.strip('[]')}]" if "," in n else n)}})
+    generated = build_mesh(case)
+    write_mesh(_target(output or Path(f"{generated.origin['family']}.vtu")), generated)
+
+
+@mesh.command()
+@click.argument("file", type=options.PATH)
+@options.style
+@options.common
+def info(file: Path, style: str) -> None:
+    """Give the size, the groups and the quality of the mesh in FILE."""
+    from vemstokes.mesh.formats import read_mesh
+    from vemstokes.mesh.quality import describe_mesh
+    from vemstokes.output.tables import print_summary
+
+    print_summary(sys.stdout, style, describe_mesh(read_mesh(file)))
+
+
+@mesh.command()
+@click.argument("source", type=options.PATH)
+@click.argument("target", type=options.PATH)
+@options.common
+def convert(source: Path, target: Path) -> None:
+    """Write the mesh in SOURCE, repaired and with its groups, to the VTU file TARGET."""
+    from vemstokes.mesh.formats import read_mesh
+    from vemstokes.output.vtu import write_mesh
+
+    if source.resolve() == target.resolve():
+        raise InputError(f"{target}: this would replace the source, and lose its data arrays. Choose another name.")
+    converted = read_mesh(source)
+    write_mesh(_target(target), converted)
+
+
+def _target(path: Path) -> Path:
+    from vemstokes.output.files import require_writable
+
+    if path.suffix.lower() != ".vtu":
+        raise InputError(f"{path}: meshes are written as VTU, which holds any cell and group. End the name in .vtu.")
+    require_writable(path.parent)
+    return path

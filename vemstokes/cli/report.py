@@ -1,0 +1,29 @@
+"""The report command."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from vemstokes.cli import options
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=options.PATH)
+@options.style
+@options.files
+@options.common
+def report(files: Sequence[Path], style: str, output: Path, no_files: bool) -> None:
+    """Merge stored results, print their records with rates, and plot them to report.png."""
+    from vemstokes.output.tables import RecordPrinter
+    from vemstokes.workflows.report import gather, plot_entries
+
+    entries = gather(files)
+    records = [entry.record for entry in entries if entry.record]
+    printer = RecordPrinter(sys.stdout, style, any("rates" in record for record in records), examples=records)
+    for record in records:
+        printer.print(record)
+    printer.close()
+    if not no_files:
+        plot_entries(output / "report.png", entries)

@@ -1,0 +1,1 @@
+"""The polytopal mesh, its geometry, and the ways to make one."""

@@ -1,0 +1,66 @@
+"""Measures, centroids, normals and diameters of faces and cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vemstokes.mesh.polygons import Patches, polygon_patches, vector_areas
+from vemstokes.mesh.ragged import Ragged
+
+
+@dataclass(frozen=True)
+class FaceGeometry:
+    """measures (faces,), centroids (faces, d), and unit normals (faces, d) that point out of the first cell."""
+
+    measures: np.ndarray
+    centroids: np.ndarray
+    normals: np.ndarray
+    patches: Patches
+
+
+@dataclass(frozen=True)
+class CellGeometry:
+    """measures (cells,) and centroids (cells, d)."""
+
+    measures: np.ndarray
+    centroids: np.ndarray
+
+
+def face_geometry(points: np.ndarray, faces: Ragged) -> FaceGeometry:
+    if points.shape[1] == 2:
+        ends = faces.values.reshape(-1, 2)
+        along = points[ends[:, 1]] - points[ends[:, 0]]
+        lengths = np.hypot(*along.T)
+        patches = Patches(Ragged.from_matrix(np.arange(len(ends))[:, None]), ends, np.stack([lengths] * 2, axis=1))
+        return FaceGeometry(lengths, points[ends].mean(axis=1), along[:, ::-1] * [1, -1] / lengths[:, None], patches)
+    areas = vector_areas(points, faces)
+    measures = np.linalg.norm(areas, axis=1)
+    normals = areas / measures[:, None]
+    first, rows = points[faces.values[faces.offsets[:-1]]], faces.rows
+    spokes = points[faces.values] - first[rows]
+    following = spokes[faces.successors]
+    fan_areas = np.einsum("ij,ij->i", np.cross(spokes, following), normals[rows]) / 2
+    centroids = first + faces.sum(fan_areas[:, None] * (spokes + following)) / (3 * measures[:, None])
+    return FaceGeometry(measures, centroids, normals, polygon_patches(points, faces))
+
+
+def cell_geometry(faces: FaceGeometry, cell_faces: Ragged, signs: np.ndarray) -> CellGeometry:
+    """Sums over signed cones, one on each face. `signs` is +1 where a listed face's normal points outward."""
+    dimension, face = faces.centroids.shape[1], cell_faces.values
+    apexes = cell_faces.sum(faces.centroids[face]) / cell_faces.counts[:, None]
+    spokes = faces.centroids[face] - apexes[cell_faces.rows]
+    cones = signs * faces.measures[face] * np.einsum("ij,ij->i", spokes, faces.normals[face]) / dimension
+    measures = cell_faces.sum(cones)
+    moments = cell_faces.sum(cones[:, None] * spokes) * dimension / (dimension + 1)
+    return CellGeometry(measures, apexes + moments / measures[:, None])
+
+
+def diameters(points: np.ndarray, vertex_sets: Ragged) -> np.ndarray:
+    """The largest distance (sets,) between two vertices of each set."""
+    result = np.empty(len(vertex_sets))
+    for rows, vertices in vertex_sets.by_length(most_pairs=1 << 18):
+        spokes = points[vertices] - points[vertices[:, :1]]
+        squares = np.einsum("nij,nij->ni", spokes, spokes)
+        distances = squares[:, :, None] + squares[:, None] - 2 * spokes @ spokes.transpose(0, 2, 1)
+        result[rows] = np.sqrt(distances.max(axis=(1, 2)))
+    return result

@@ -1,0 +1,108 @@
+"""The mesh: cells made of planar faces, in flat arrays, for 2D and 3D alike."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from vemstokes.mesh import geometry
+from vemstokes.mesh.polygons import Patches, polygon_patches
+from vemstokes.mesh.ragged import Ragged
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Faces or cells (`members`) under a name, a number or both. An unnamed group is named by its number."""
+
+    name: str
+    members: np.ndarray
+    number: int | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh:
+    """A conforming mesh of polygons or polyhedra. A face is an edge in 2D.
+
+    points (vertices, d): coordinates.
+    faces: each face's vertices, anticlockwise for its first cell (in 3D, as seen from outside that cell).
+    cell_faces: each cell's faces; in 2D they go anticlockwise round it.
+    face_cells (faces, 2): the cells on either side; the second is -1 on the boundary.
+    boundaries, regions: groups of faces and of cells, which may overlap.
+    origin: where the mesh came from, for the record: its `family` and `n`, or its `file`.
+    """
+
+    points: np.ndarray
+    faces: Ragged
+    cell_faces: Ragged
+    face_cells: np.ndarray
+    boundaries: tuple[Group, ...] = ()
+    regions: tuple[Group, ...] = ()
+    origin: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Mesh in {self.dimension}D: {self.cell_count} cells, {self.face_count} faces>"
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]
+
+    @property
+    def cell_count(self) -> int:
+        return len(self.cell_faces)
+
+    @property
+    def face_count(self) -> int:
+        return len(self.faces)
+
+    @cached_property
+    def boundary_faces(self) -> np.ndarray:
+        return np.flatnonzero(self.face_cells[:, 1] < 0)
+
+    @cached_property
+    def outward_signs(self) -> np.ndarray:
+        """For each entry of `cell_faces`: +1 if the face's normal points out of that cell, else -1."""
+        return np.where(self.face_cells[self.cell_faces.values, 0] == self.cell_faces.rows, 1, -1)
+
+    @cached_property
+    def cell_vertices(self) -> Ragged:
+        """Each cell's vertices: anticlockwise in 2D, in increasing order in 3D."""
+        if self.dimension == 2:
+            starts = 2 * self.cell_faces.values + (self.outward_signs < 0)
+            return self.cell_faces.with_values(self.faces.values[starts])
+        loops = self.faces.take(self.cell_faces.values)
+        pairs = np.sort(self.cell_faces.rows[loops.rows] * len(self.points) + loops.values)
+        cells, vertices = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(self.points))
+        return Ragged.from_counts(np.bincount(cells), vertices)
+
+    @cached_property
+    def face_geometry(self) -> geometry.FaceGeometry:
+        return geometry.face_geometry(self.points, self.faces)
+
+    @cached_property
+    def cell_geometry(self) -> geometry.CellGeometry:
+        return geometry.cell_geometry(self.face_geometry, self.cell_faces, self.outward_signs)
+
+    @cached_property
+    def cell_diameters(self) -> np.ndarray:
+        return geometry.diameters(self.points, self.cell_vertices)
+
+    @cached_property
+    def polygon_patches(self) -> Patches:
+        """In 2D, the quadrilaterals that tile each cell."""
+        return polygon_patches(self.points, self.cell_vertices)
+
+    def summary(self) -> dict[str, Any]:
+        """The `mesh` object of a record."""
+        return {
+            **self.origin,
+            "dimension": self.dimension,
+            "cells": self.cell_count,
+            "faces": self.face_count,
+            "vertices": len(self.points),
+            "h": float(self.cell_diameters.max()),
+            "measure": float(self.cell_geometry.measures.sum()),
+            "boundary_measure": float(self.face_geometry.measures[self.boundary_faces].sum()),
+        }

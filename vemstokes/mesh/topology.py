@@ -1,0 +1,50 @@
+"""From cells, each listed on its own, to shared faces; and what is connected to what."""
+
+import numpy as np
+
+from vemstokes.mesh.mesh import Mesh
+from vemstokes.mesh.ragged import Ragged
+
+
+def connect(points: np.ndarray, sides: Ragged, side_cells: np.ndarray) -> Mesh:
+    """The mesh whose cells have these outward `sides` (vertex lists), with `side_cells` (sides,) in increasing order.
+
+    The input is trusted: every face is planar, and is listed by one cell or by two.
+    """
+    face_of_side, first_side = sides.label_sets()
+    face_cells = np.full((len(first_side), 2), -1)
+    is_second = first_side[face_of_side] != np.arange(len(sides))
+    face_cells[face_of_side, is_second.astype(int)] = side_cells
+    return Mesh(points, sides.take(first_side), Ragged.from_counts(np.bincount(side_cells), face_of_side), face_cells)
+
+
+def connect_polygons(points: np.ndarray, polygons: Ragged) -> Mesh:
+    """The mesh of anticlockwise polygons that list all the vertices on their sides."""
+    edges = np.stack([polygons.values, polygons.values[polygons.successors]], axis=1)
+    return connect(points, Ragged.from_matrix(edges), polygons.rows)
+
+
+def drop_unused_points(points: np.ndarray, lists: Ragged) -> tuple[np.ndarray, Ragged]:
+    used = np.zeros(len(points), dtype=bool)
+    used[lists.values] = True
+    return points[used], lists.with_values((np.cumsum(used) - 1)[lists.values])
+
+
+def connected_labels(count: int, pairs: np.ndarray) -> np.ndarray:
+    """The connected piece (count,) of each node of the graph with edges `pairs` (edges, 2)."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def ridges(mesh: Mesh, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rims of these faces: their end points in 2D, their edges in 3D.
+
+    Returns, for each ridge of each face: the face (n,), the vertices (n, d - 1) in the face's order, and a
+    label (n,) shared by the faces that meet there.
+    """
+    loops = mesh.faces.take(faces)
+    vertices = np.stack([loops.values, loops.values[loops.successors]], axis=1)[:, : mesh.dimension - 1]
+    return faces[loops.rows], vertices, Ragged.from_matrix(vertices).label_sets()[0]

@@ -1,0 +1,1 @@
+"""HDF5 and VTU files, tables and plots."""

@@ -1,0 +1,90 @@
+"""What every HDF5 file of the program shares: its version, and its table of solves."""
+
+import io
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from vemstokes import __version__
+from vemstokes.analysis.norms import ERROR_NAMES
+from vemstokes.analysis.rates import Record, error_columns
+from vemstokes.errors import InputError
+from vemstokes.output.files import atomic_write
+from vemstokes.output.text import printable
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One solve, planned or done.
+
+    key: a digest of the resolved case and the mesh; solves with one key have one result.
+    label: what users call the solve. series: shared by solves that differ in their mesh alone, which rates compare.
+    size: its place in the series. is_planned: a study asked for it. record: None until it is solved.
+    """
+
+    key: str
+    label: str
+    series: str
+    size: float
+    case: dict[str, Any] = field(default_factory=dict)
+    is_planned: bool = False
+    record: Record | None = None
+    version: str = __version__
+
+
+@contextmanager
+def create(path: Path, kind: str) -> Iterator[h5py.File]:
+    """A new file. It is built in memory, because the HDF5 library does not recover from a full disk."""
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file:
+        file.attrs.update(format_version=FORMAT_VERSION, kind=kind, program="vemstokes", version=__version__)
+        yield file
+    with atomic_write(path) as stream:
+        stream.write(image.getbuffer())
+
+
+@contextmanager
+def open_stored(path: Path) -> Iterator[h5py.File]:
+    try:
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
+            if file.attrs.get("program") != "vemstokes":
+                raise InputError(f"{path}: vemstokes did not write this HDF5 file. Give one of its results.")
+            if file.attrs["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: vemstokes {file.attrs['version']} wrote this file in a newer format. Upgrade."
+                )
+            yield file
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        is_system_error = isinstance(error, OSError) and error.errno
+        cause = getattr(error, "strerror", "") if is_system_error else "it is damaged, or is not HDF5"
+        raise InputError(
+            f"{path}: cannot read the result ({cause}). Check the path, or solve the case again."
+        ) from error
+
+
+def write_entries(file: h5py.File, entries: Sequence[Entry]) -> None:
+    """`solves` holds each entry as JSON. `errors` repeats the main numbers as a table, for other programs."""
+    file.create_dataset("solves", data=[json.dumps(asdict(entry)) for entry in entries], dtype=h5py.string_dtype())
+    names = (*ERROR_NAMES, "estimate")
+    columns = [("label", h5py.string_dtype()), *((name, np.int64) for name in ("k", "cells", "unknowns")), ("h", float)]
+    columns += [(prefix + name, float) for prefix in ("", "rate_") for name in names]
+    rows = []
+    for entry in entries:
+        if record := entry.record:
+            values = [table.get(name) for table in (error_columns(record), record.get("rates", {})) for name in names]
+            sizes = record["k"], record["mesh"]["cells"], record["unknowns"], record["mesh"]["h"]
+            rows.append((printable(entry.label), *sizes, *(np.nan if value is None else value for value in values)))
+    file["errors"] = np.array(rows, dtype=columns)
+
+
+def read_entries(path: Path) -> list[Entry]:
+    with open_stored(path) as file:
+        return [Entry(**json.loads(text)) for text in file["solves"][()]]

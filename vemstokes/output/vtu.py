@@ -1,0 +1,129 @@
+"""VTK's XML format for unstructured grids, with true polygons and polyhedra."""
+
+import base64
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from vemstokes.mesh.mesh import Mesh
+from vemstokes.mesh.polygons import cross, flatten, is_convex
+from vemstokes.mesh.ragged import Ragged
+from vemstokes.output.files import atomic_write
+from vemstokes.output.text import for_xml_attribute
+
+POLYGON, QUAD, HEXAHEDRON, POLYHEDRON = 7, 9, 12, 42
+_TYPE_NAMES = {"float64": "Float64", "int64": "Int64", "uint8": "UInt8"}
+
+
+@dataclass
+class Grid:
+    """points (n, d) and the cells' point lists. Polyhedra also have `sides`, outward loops, `side_counts` for each.
+
+    `group_numbers` gives the number of the mesh group that an array of that name stands for.
+    """
+
+    points: np.ndarray
+    cells: Ragged
+    cell_type: int
+    sides: Ragged | None = None
+    side_counts: np.ndarray | None = None
+    point_data: dict[str, np.ndarray] = field(default_factory=dict)
+    cell_data: dict[str, np.ndarray] = field(default_factory=dict)
+    field_data: dict[str, np.ndarray] = field(default_factory=dict)
+    group_numbers: dict[str, int | None] = field(default_factory=dict)
+
+
+def mesh_grid(mesh: Mesh) -> Grid:
+    """The mesh's cells on its own points."""
+    if mesh.dimension == 2:
+        return Grid(mesh.points, _starting_at_fan_apex(mesh.points, mesh.cell_vertices), POLYGON)
+    sides = mesh.faces.take(mesh.cell_faces.values).reversed(mesh.outward_signs < 0)
+    return Grid(
+        mesh.points, mesh.cell_vertices, POLYHEDRON, _starting_at_fan_apex(mesh.points, sides), mesh.cell_faces.counts
+    )
+
+
+def write_mesh(path: Path, mesh: Mesh) -> None:
+    """A region is a cell array `region:NAME` of 0 and 1; a boundary is field data `boundary:NAME`, listing its faces."""
+    grid = mesh_grid(mesh)
+    for group in mesh.regions:
+        grid.cell_data[f"region:{group.name}"] = np.isin(np.arange(mesh.cell_count), group.members).astype(np.uint8)
+        grid.group_numbers[f"region:{group.name}"] = group.number
+    for group in mesh.boundaries:
+        grid.field_data[f"boundary:{group.name}"] = _counted(mesh.faces.take(group.members)).values
+        grid.group_numbers[f"boundary:{group.name}"] = group.number
+    write_grid(path, grid)
+
+
+def write_grid(path: Path, grid: Grid) -> None:
+    cells = {"connectivity": grid.cells.values, "offsets": grid.cells.offsets[1:]}
+    cells["types"] = np.full(len(grid.cells), grid.cell_type, dtype=np.uint8)
+    if grid.sides is not None and grid.side_counts is not None:  # the older layout, which every VTK version reads
+        sides = _counted(grid.sides)
+        streams = Ragged(sides.offsets[np.concatenate([[0], np.cumsum(grid.side_counts)])], sides.values)
+        streams = _counted(streams, grid.side_counts)
+        cells |= {"faces": streams.values, "faceoffsets": streams.offsets[1:]}
+    with atomic_write(path) as stream:
+        stream.write(b'<?xml version="1.0" encoding="UTF-8"?>\n<VTKFile type="UnstructuredGrid" version="1.0" ')
+        stream.write(b'byte_order="LittleEndian" header_type="UInt64">\n<UnstructuredGrid>\n')
+        _write_section(stream, "FieldData", grid.field_data, grid.group_numbers)
+        stream.write(f'<Piece NumberOfPoints="{len(grid.points)}" NumberOfCells="{len(grid.cells)}">\n'.encode())
+        _write_section(stream, "Points", {"Points": in_space(grid.points)}, {})
+        _write_section(stream, "Cells", cells, {})
+        _write_section(stream, "PointData", grid.point_data, {})
+        _write_section(stream, "CellData", grid.cell_data, grid.group_numbers)
+        stream.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+
+
+def write_series(path: Path, files: list[Path]) -> None:
+    """A ParaView collection that shows `files`, which lie below its folder, as time steps."""
+    names = (for_xml_attribute(file.relative_to(path.parent).as_posix()) for file in files)
+    steps = "".join(f'<DataSet timestep="{step}" file={name}/>\n' for step, name in enumerate(names))
+    with atomic_write(path) as stream:
+        stream.write(b'<?xml version="1.0" encoding="UTF-8"?>\n<VTKFile type="Collection" version="0.1">\n')
+        stream.write(f"<Collection>\n{steps}</Collection>\n</VTKFile>\n".encode())
+
+
+def in_space(vectors: np.ndarray) -> np.ndarray:
+    """Vectors (n, d) with three components."""
+    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
+
+
+def _counted(lists: Ragged, counts: np.ndarray | None = None) -> Ragged:
+    """Each list preceded by its length, or by its entry of `counts`."""
+    values = np.insert(lists.values, lists.offsets[:-1], lists.counts if counts is None else counts)
+    return Ragged.from_counts(lists.counts + 1, values)
+
+
+def _starting_at_fan_apex(points: np.ndarray, loops: Ragged) -> Ragged:
+    """Each polygon from the vertex that sees most of it: viewers draw a polygon as a fan from its first vertex."""
+    values = loops.values.copy()
+    for rows, vertices in loops.by_length(most_pairs=1 << 18):
+        size, flat = vertices.shape[1], flatten(points[vertices])
+        concave = np.flatnonzero(~is_convex(flat))
+        spokes = flat[concave, None] - flat[concave, :, None]
+        covered = np.abs(cross(spokes, np.roll(spokes, -1, axis=2))).sum(axis=2)
+        order = (np.argmin(covered, axis=1)[:, None] + np.arange(size)) % size
+        values[loops.offsets[rows[concave], None] + np.arange(size)] = vertices[concave[:, None], order]
+    return loops.with_values(values)
+
+
+def _write_section(
+    stream: BinaryIO, tag: str, arrays: Mapping[str, np.ndarray], numbers: Mapping[str, int | None]
+) -> None:
+    if not arrays:
+        return
+    stream.write(f"<{tag}>\n".encode())
+    for name, array in arrays.items():
+        attributes = f'type="{_TYPE_NAMES[array.dtype.name]}" Name={for_xml_attribute(name)} format="binary"'
+        attributes += f' NumberOfComponents="{array.shape[1]}"' if array.ndim > 1 else ""
+        attributes += f' NumberOfTuples="{len(array)}"' if tag == "FieldData" else ""
+        attributes += f' GroupNumber="{numbers[name]}"' if numbers.get(name) is not None else ""
+        stream.write(f"<DataArray {attributes}>\n".encode())
+        little_endian = array.astype(array.dtype.newbyteorder("<"), copy=False)
+        stream.write(base64.b64encode(array.nbytes.to_bytes(8, "little") + little_endian.tobytes()))
+        stream.write(b"\n</DataArray>\n")
+    stream.write(f"</{tag}>\n".encode())

@@ -1,0 +1,1 @@
+"""The continuous problem: expressions, exact solutions, materials and boundary conditions."""

@@ -1,0 +1,82 @@
+"""Rigid motions that the boundary conditions do not resist."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from vemstokes.errors import InputError
+from vemstokes.mesh.sides import facet_angles
+from vemstokes.problem.conditions import holds_transposed_stress
+from vemstokes.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class RigidMotion:
+    """The velocity `translation + spin @ (x - centre)` on one piece of the domain.
+
+    `slack` is the relative imbalance of forces that the faceting of a curved wall can explain.
+    """
+
+    piece: int
+    centre: np.ndarray
+    translation: np.ndarray
+    spin: np.ndarray
+    slack: float
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """The velocity (n, d) at points (n, d)."""
+        return self.translation + (points - self.centre) @ self.spin.T
+
+
+def free_motions(problem: Problem) -> list[RigidMotion]:
+    if problem.drag is not None:
+        return []
+    held = np.zeros(len(problem.is_closed), dtype=bool)
+    for condition in problem.conditions:
+        held[problem.face_pieces[condition.faces]] |= condition.is_dirichlet
+    return [motion for piece in np.flatnonzero(~held) for motion in _free_motions_of(problem, piece)]
+
+
+def _free_motions_of(problem: Problem, piece: int) -> list[RigidMotion]:
+    mesh, dimension = problem.mesh, problem.mesh.dimension
+    on_piece = problem.face_pieces == piece
+    conditions = [(c, c.faces[on_piece[c.faces]]) for c in problem.conditions if on_piece[c.faces].any()]
+    centroids = mesh.face_geometry.centroids
+    centre = centroids[on_piece].mean(axis=0)
+    radius = np.linalg.norm(centroids[on_piece] - centre, axis=1).max()
+    # Without the transposed gradient in the stress, a rotation exerts a traction, so it is not free.
+    rotates = all(holds_transposed_stress(c.kind, problem.symmetric) for c, _ in conditions)
+    planes = list(combinations(np.eye(dimension), 2)) if rotates else []
+    translations = np.vstack([np.eye(dimension), np.zeros((len(planes), dimension))])
+    spins = np.array([np.zeros((dimension,) * 2)] * dimension + [np.outer(a, b) - np.outer(b, a) for a, b in planes])
+    spins /= radius
+
+    def velocities(points: np.ndarray) -> np.ndarray:
+        """Each candidate (..., d, candidates) at points (..., d)."""
+        return translations.T + np.einsum("cij,...j->...ic", spins, points - centre)
+
+    pairs = problem.periodic[on_piece[problem.periodic[:, 0]]]
+    violations = [np.subtract(*velocities(centroids[pairs.T]))]
+    wobbles, slack = [np.zeros((1, dimension, len(spins)))], 0.0
+    for condition, faces in conditions:
+        fixed = np.eye(dimension) - condition.free_projectors(mesh.face_geometry.normals[faces])
+        angles = facet_angles(mesh, faces)[faces] if condition.kind == "slip" else np.zeros(len(faces))
+        slack = max(slack, float(angles.max()) ** 2)
+        corners = mesh.faces.take(faces)
+        at_centroids = fixed @ velocities(centroids[faces])
+        variation = fixed[corners.rows] @ velocities(mesh.points[corners.values]) - at_centroids[corners.rows]
+        # A turn about the axis of a faceted wall crosses each facet, but hardly on average.
+        is_facet = angles[corners.rows] > 0
+        violations += [at_centroids, variation[~is_facet]]
+        wobbles.append(variation[is_facet] / np.sqrt(corners.counts[corners.rows[is_facet], None, None]))
+    violation, wobble = (np.concatenate(rows).reshape(-1, len(spins)) for rows in (violations, wobbles))
+    _, sizes, mixes = np.linalg.svd(np.vstack([violation, np.zeros((len(spins),) * 2)]), full_matrices=False)
+    allowed = 1e-6 * np.sqrt(len(violation)) + 0.3 * np.linalg.norm(wobble @ mixes.T, axis=0)
+    motions = [
+        RigidMotion(piece, centre, mix @ translations, np.tensordot(mix, spins, 1), slack)
+        for mix in mixes[sizes <= allowed]
+    ]
+    if not problem.symmetric and any(np.abs(motion.spin).max() * radius > 1e-6 for motion in motions):
+        raise InputError("Tractions alone leave the fluid free to rotate. Use `stress: symmetric`.", ("stress",))
+    return motions

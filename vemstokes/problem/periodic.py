@@ -1,0 +1,34 @@
+"""Pairing the faces of periodic boundaries."""
+
+import numpy as np
+
+from vemstokes.errors import InputError, format_point
+from vemstokes.mesh.mesh import Group, Mesh
+
+
+def match_faces(mesh: Mesh, first: Group, second: Group) -> np.ndarray:
+    """Pairs (n, 2) of a face of `first` and its translate in `second`."""
+    from scipy.spatial import cKDTree
+
+    def mismatch(cause: str) -> InputError:
+        return InputError(
+            f"The periodic boundaries '{first.name}' and '{second.name}' do not match: {cause}. "
+            "Mesh one as a translated copy of the other (in Gmsh, with Periodic Curve or Periodic Surface).",
+            ("periodic",),
+        )
+
+    ours, theirs, geometry = first.members, second.members, mesh.face_geometry
+    if len(ours) != len(theirs):
+        raise mismatch(f"they have {len(ours)} and {len(theirs)} faces")
+    shift = geometry.centroids[theirs].mean(axis=0) - geometry.centroids[ours].mean(axis=0)
+    distances, nearest = cKDTree(geometry.centroids[theirs]).query(geometry.centroids[ours] + shift)
+    partners = theirs[nearest]
+    tolerance = 1e-5 * mesh.cell_diameters[mesh.face_cells[ours, 0]]
+    corners = mesh.faces.take(ours)
+    corner_gaps = cKDTree(mesh.points[mesh.faces.take(theirs).values]).query(mesh.points[corners.values] + shift)[0]
+    apart = np.maximum(distances, np.maximum.reduceat(corner_gaps, corners.offsets[:-1])) > tolerance
+    apart |= (geometry.normals[ours] * geometry.normals[partners]).sum(axis=1) > -0.999
+    apart |= np.bincount(nearest)[nearest] > 1
+    if apart.any():
+        raise mismatch(f"the face at {format_point(geometry.centroids[ours[np.argmax(apart)]])} has no partner")
+    return np.stack([ours, partners], axis=1)

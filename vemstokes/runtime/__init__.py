@@ -1,0 +1,1 @@
+"""Threads, ranks, memory and progress: what a solve needs from the machine."""

@@ -1,0 +1,64 @@
+"""How much memory this process may still take."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from vemstokes.errors import SolveError
+
+_CGROUP_FILES = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
+
+
+def available_memory(root: Path = Path("/")) -> float:
+    """Bytes: the least of the machine's free memory, the room in each enclosing cgroup, and `ulimit -v`."""
+    return min(_machine_room(root), _address_space_room(root), *_cgroup_rooms(root))
+
+
+def require_memory(needed: float, what: str, remedy: str) -> None:
+    available = available_memory()
+    if needed > available:
+        raise SolveError(
+            f"{what} needs about {needed / 1e9:.3g} GB of memory, and {available / 1e9:.3g} GB is available. {remedy}"
+        )
+
+
+def _entry(path: Path, name: str) -> float:
+    """The number after `name` in a file of `name value` lines."""
+    words = path.read_text().split()
+    return float(words[words.index(name) + 1])
+
+
+def _machine_room(root: Path) -> float:
+    with suppress(OSError, ValueError):
+        return 1024 * _entry(root / "proc/meminfo", "MemAvailable:")
+    with suppress(AttributeError, OSError, ValueError):
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return float("inf")
+
+
+def _address_space_room(root: Path) -> float:
+    with suppress(ImportError, OSError, ValueError):
+        import resource
+
+        limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+        if limit != resource.RLIM_INFINITY:
+            return limit - 1024 * _entry(root / "proc/self/status", "VmSize:")
+    return float("inf")
+
+
+def _cgroup_rooms(root: Path) -> Iterator[float]:
+    try:
+        memberships = [line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines()]
+    except OSError:
+        return
+    for _, controller, group in memberships:
+        if controller not in _CGROUP_FILES:
+            continue
+        limit_file, usage = _CGROUP_FILES[controller]
+        relative = Path(group.lstrip("/"))
+        for level in (relative, *relative.parents):
+            folder = root / "sys/fs/cgroup" / controller / level
+            # An unlimited group says "max". Page cache is reclaimable, so only anonymous memory counts as used.
+            with suppress(OSError, ValueError):
+                yield float((folder / limit_file).read_text()) - _entry(folder / "memory.stat", usage)

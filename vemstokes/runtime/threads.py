@@ -1,0 +1,46 @@
+"""Work on chunks of cells, spread over threads. NumPy releases the interpreter lock in its kernels."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+from vemstokes.runtime import progress
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_requested: int | None = None
+
+
+def set_thread_count(count: int | None) -> None:
+    global _requested
+    _requested = count
+
+
+def thread_count() -> int:
+    """The count asked for, or else the CPU affinity, capped by OMP_NUM_THREADS."""
+    if _requested:
+        return _requested
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cap = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    return min(cores, int(cap)) if cap.isdecimal() and int(cap) > 0 else cores
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """One pool per process: a forked child inherits its parent's pool but none of its threads."""
+    return ThreadPoolExecutor(threads)
+
+
+def parallel_map(function: Callable[[Item], Result], items: Sequence[Item], track: bool = False) -> list[Result]:
+    """`function` of each item, in order. With `track`, the current phase's bar follows the work."""
+    threaded = thread_count() > 1 and len(items) > 1
+    mapped = _pool(thread_count(), os.getpid()).map(function, items) if threaded else map(function, items)
+    results = []
+    for result in mapped:
+        results.append(result)
+        if track:
+            progress.advance(len(results) / len(items))
+    return results

@@ -1,0 +1,1 @@
+"""The condensed linear system and the back ends that solve it."""

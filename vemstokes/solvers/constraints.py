@@ -1,0 +1,65 @@
+"""Which face moments are unknown: the others follow from walls, slip directions and periodic partners."""
+
+import numpy as np
+from scipy import sparse
+
+from vemstokes.problem.problem import Problem
+from vemstokes.vem.space import Space
+
+
+class Constraints:
+    """The map from the unknown moments (free faces x moments, d) to those of all faces, boundary data aside.
+
+    free_faces: the faces with unknowns. extension: the map for one component. Where only some directions are free,
+    all d components are kept: `partial` lists those free faces by position, and `projectors` (partial, d, d) removes
+    the fixed directions.
+    """
+
+    def __init__(self, space: Space, problem: Problem) -> None:
+        mesh, self.moments = space.mesh, space.sizes.face
+        leaders, followers = problem.periodic.T
+        is_free = np.ones(mesh.face_count, dtype=bool)
+        is_free[followers] = False
+        for condition in problem.conditions:
+            is_free[condition.faces] &= not condition.is_dirichlet
+        self.free_faces = np.flatnonzero(is_free)
+        self.positions = np.where(is_free, np.cumsum(is_free) - 1, -1)
+        self.positions[followers] = self.positions[leaders]
+
+        mixed = [condition for condition in problem.conditions if condition.frees_normal != condition.frees_tangent]
+        projectors = [condition.free_projectors(mesh.face_geometry.normals[condition.faces]) for condition in mixed]
+        self.partial = self.positions[np.concatenate([followers[:0], *(condition.faces for condition in mixed)])]
+        self.projectors = np.concatenate([np.empty((0, mesh.dimension, mesh.dimension)), *projectors])
+
+        blocks = np.tile(np.eye(self.moments), (mesh.face_count, 1, 1))
+        if len(followers):
+            basis = space.face_basis[leaders]
+            centres = space.face_basis.origins[followers, :, None]
+            blocks[followers] = space.face_moments(followers, lambda points: basis.values(points - centres), space.k)
+        is_linked = self.positions >= 0
+        parts = blocks[is_linked], self.positions[is_linked], np.concatenate([[0], np.cumsum(is_linked)])
+        shape = mesh.face_count * self.moments, len(self.free_faces) * self.moments
+        self.extension = sparse.bsr_array(parts, shape=shape, blocksize=blocks.shape[1:]).tocsr()
+        self.extension.eliminate_zeros()
+
+    def project(self, unknowns: np.ndarray) -> np.ndarray:
+        """Remove the fixed directions from `unknowns` (free faces x moments, d), in place."""
+        if len(self.partial):
+            by_face = unknowns.reshape(len(self.free_faces), -1, unknowns.shape[1])
+            by_face[self.partial] = by_face[self.partial] @ self.projectors
+        return unknowns
+
+    def projection(self, moments: int) -> sparse.csr_array:
+        """`project` as a matrix on flattened unknowns, with this many moments on each face."""
+        count, dimension = len(self.free_faces) * moments, self.projectors.shape[1]
+        blocks = np.tile(np.eye(dimension), (len(self.free_faces), moments, 1, 1))
+        blocks[self.partial] = self.projectors[:, None]
+        parts = blocks.reshape(count, dimension, dimension), np.arange(count), np.arange(count + 1)
+        matrix = sparse.bsr_array(parts, shape=(count * dimension,) * 2).tocsr()
+        matrix.eliminate_zeros()
+        return matrix
+
+    def coupled_extension(self) -> sparse.csr_array:
+        """The whole map, for all components at once."""
+        identity = sparse.eye_array(self.projectors.shape[1])
+        return sparse.kron(self.extension, identity, format="csr") @ self.projection(self.moments)

@@ -1,0 +1,108 @@
+"""The two direct routes. Each factorises one symmetric positive definite matrix."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from vemstokes.solvers.factorisation import factorise
+from vemstokes.solvers.krylov import gmres
+from vemstokes.solvers.schur import SchurPreconditioner
+from vemstokes.solvers.system import System
+from vemstokes.vem.element import transpose
+
+AUGMENTATION = 1e5
+"""Larger means fewer iterations on long domains, and a worse-conditioned matrix."""
+
+
+class ScalarRoute:
+    """For a velocity block of d equal copies: factorise one, and run CG on the pressure's Schur complement."""
+
+    def __init__(self, system: System) -> None:
+        self.system, operators = system, system.operators
+        self._solve = factorise(operators.velocity_matrix((b.stiffness for b in operators.batches), coupled=False))
+        self._schur = SchurPreconditioner(system, self._solve)
+
+    @staticmethod
+    def serves(system: System) -> bool:
+        """A viscosity that varies slows the pressure iteration, so it takes the coupled route."""
+        is_plain = system.boundary_matrix is None and not system.motions and system.problem.drag is None
+        return is_plain and system.is_scalar and system.problem.viscosity.is_uniform
+
+    def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
+        system, operators, extension = self.system, self.system.operators, self.system.constraints.extension
+        momentum, continuity = system.split(residual / system.scales)
+        scales, null_vectors = system.scales[system.velocity_size :], system.null_vectors[system.velocity_size :]
+
+        def unscaled(pressure: np.ndarray) -> np.ndarray:
+            return (scales * pressure).reshape(continuity.shape)
+
+        def deflate(scaled: np.ndarray) -> np.ndarray:
+            return scaled - null_vectors @ (null_vectors.T @ scaled)
+
+        def schur_complement(scaled: np.ndarray) -> np.ndarray:
+            pressure = unscaled(scaled)
+            velocity = self._solve(operators.gradient(pressure))
+            return deflate(scales * operators.continuity(extension @ velocity, -pressure).ravel())
+
+        def precondition(scaled: np.ndarray) -> np.ndarray:
+            return deflate(self._schur((scaled / scales).reshape(continuity.shape)).ravel() / scales)
+
+        defect = operators.continuity(extension @ self._solve(momentum), 0 * continuity) - continuity
+        complement, inverse = (
+            LinearOperator((len(scales),) * 2, action, dtype=float) for action in (schur_complement, precondition)
+        )
+        counted: list[None] = []
+        scaled, _ = cg(
+            complement,
+            deflate(scales * defect.ravel()),
+            rtol=1e-15,
+            atol=target,
+            maxiter=steps,
+            M=inverse,
+            callback=lambda _: counted.append(None),
+        )
+        pressure = unscaled(scaled)
+        return system.join(self._solve(momentum - operators.gradient(pressure)), pressure), max(1, len(counted))
+
+
+class CoupledRoute:
+    """For every form and condition: factorise A + B^T W B, the Schur complement of a slightly compressible fluid.
+
+    GMRES on the true system then removes the compressibility in a few steps.
+    """
+
+    def __init__(self, system: System) -> None:
+        self.system, operators, mesh = system, system.operators, system.space.mesh
+        resistances = system.viscosities + system.drags * np.ptp(mesh.points, axis=0).max() ** 2
+        softness = mesh.cell_geometry.measures / (AUGMENTATION * resistances)
+        modes = system.space.sizes.pressure
+        compliance = system.per_cell([batch.compliance for batch in operators.batches], (modes, modes))
+        self._weights = np.linalg.inv(compliance + softness[:, None, None] * np.eye(modes))
+        blocks = (
+            batch.coupled_stiffness() + batch.gradient @ self._weights[batch.cells] @ transpose(batch.gradient)
+            for batch in operators.batches
+        )
+        self._solve = factorise(operators.velocity_matrix(blocks, coupled=True) + regularisation(system))
+
+    def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
+        # The factor is accurate to about half the digits, so each cycle aims no further and the next one refines.
+        target = max(target, 1e-9 * float(np.linalg.norm(residual)))
+        return gmres(self.system, self._precondition, residual, target, min(steps, 100))
+
+    def _precondition(self, vector: np.ndarray) -> np.ndarray:
+        system, operators = self.system, self.system.operators
+        momentum, continuity = system.split(vector)
+        load = momentum + operators.gradient(self._weigh(continuity))
+        velocity = system.constraints.project(self._solve(load.reshape(-1, 1)).reshape(load.shape))
+        divergence = operators.continuity(system.constraints.extension @ velocity, 0 * continuity)
+        return system.join(velocity, self._weigh(divergence - continuity))
+
+    def _weigh(self, pressure: np.ndarray) -> np.ndarray:
+        return (self._weights @ pressure[:, :, None])[:, :, 0]
+
+
+def regularisation(system: System) -> sparse.csr_array:
+    """What makes the coupled velocity block definite: a diagonal in the fixed directions, and a shift if it can drift."""
+    diagonal = system.diagonal.repeat(system.space.mesh.dimension)
+    fixed = sparse.eye_array(len(diagonal)) - system.constraints.projection(system.space.sizes.face)
+    return sparse.diags_array(diagonal) @ (fixed + sparse.eye_array(len(diagonal)) * (1e-8 if system.motions else 0))

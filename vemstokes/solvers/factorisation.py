@@ -1,0 +1,41 @@
+"""Sparse factorisation of a symmetric positive definite matrix: by rslab where it is installed, else by SuperLU."""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+
+import numpy as np
+from scipy import sparse
+
+from vemstokes.errors import SolveError
+from vemstokes.runtime.threads import thread_count
+
+Solver = Callable[[np.ndarray], np.ndarray]
+"""Solves for right-hand sides (n, columns)."""
+
+
+def has_fast_factorisation() -> bool:
+    return find_spec("rslab") is not None
+
+
+def factorise(matrix: sparse.csr_array) -> Solver:
+    if matrix.shape[0] == 0:
+        return np.copy
+    try:
+        return (_rslab if has_fast_factorisation() else _superlu)(sparse.csc_matrix(matrix.T))
+    except RuntimeError as error:
+        raise SolveError(
+            f"The factorisation failed ({error}). Look for nearly flat cells with `vemstokes mesh info`, "
+            "or try `solver: iterative`."
+        ) from error
+
+
+def _rslab(matrix: sparse.csc_matrix) -> Solver:
+    import rslab
+
+    return rslab.ldlt(matrix, threads=thread_count(), force_accept=True).solve_many
+
+
+def _superlu(matrix: sparse.csc_matrix) -> Solver:
+    from scipy.sparse.linalg import splu
+
+    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve

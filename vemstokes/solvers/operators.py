@@ -1,0 +1,98 @@
+"""The condensed Stokes operator, applied cell by cell without a global matrix."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from scipy import sparse
+
+from vemstokes.runtime.threads import parallel_map, thread_count
+from vemstokes.solvers.assembly import assemble, expand_numbers, summation
+from vemstokes.solvers.condensation import CondensedCells
+from vemstokes.solvers.constraints import Constraints
+from vemstokes.vem.element import transpose
+from vemstokes.vem.space import Space
+
+
+class CellOperators:
+    """The blocks A, B^T, B and C of [[A, B^T], [B, -C]], summed over the cells of `batches`.
+
+    A velocity is the unknowns (free faces x moments, d), with no part in a fixed direction, unless it is called
+    `moments`: then it covers all faces (faces x moments, d). A pressure is (cells, modes).
+    """
+
+    def __init__(self, space: Space, batches: list[CondensedCells], constraints: Constraints) -> None:
+        self.batches, self.constraints, self.sizes = batches, constraints, space.sizes
+        self.pressure_shape = space.mesh.cell_count, space.sizes.pressure
+        self.rows = [expand_numbers(batch.faces, space.sizes.face) for batch in batches]
+        self._starts = np.cumsum([0, *(rows.size for rows in self.rows)])
+        self._to_faces = summation(self.rows, constraints.extension.shape[0])
+        self._to_unknowns = sparse.csr_array(constraints.extension.T) @ self._to_faces
+        self._entries = sum(batch.stiffness.size for batch in batches)
+
+    def stiffness(self, velocity: np.ndarray) -> np.ndarray:
+        """A u."""
+        moments = self.constraints.extension @ velocity
+        return self.sum_on_unknowns(lambda batch, rows: batch.stiffness @ batch.as_columns(moments.take(rows, axis=0)))
+
+    def gradient(self, pressure: np.ndarray) -> np.ndarray:
+        """B^T p."""
+        return self.sum_on_unknowns(lambda batch, _: batch.gradient @ pressure[batch.cells, :, None])
+
+    def momentum(self, moments: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+        """A u + B^T p, on the unknowns."""
+        return self.sum_on_unknowns(lambda batch, rows: _momentum(batch, moments.take(rows, axis=0), pressure))
+
+    def continuity(self, moments: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+        """B u - C p."""
+        result = np.zeros(self.pressure_shape)
+
+        def fill(index: int) -> None:
+            batch = self.batches[index]
+            local = moments.take(self.rows[index], axis=0).reshape(len(batch.cells), -1, 1)
+            product = transpose(batch.gradient) @ local - batch.compliance @ pressure[batch.cells, :, None]
+            result[batch.cells] = product[:, :, 0]
+
+        self._for_each_batch(fill)
+        return result
+
+    def reactions(self, moments: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+        """A u + B^T p - load on all faces: on the boundary, the integrals of the traction against the face basis."""
+        return self.sum_on_faces(
+            lambda batch, rows: (
+                _momentum(batch, moments.take(rows, axis=0), pressure).reshape(batch.load.shape) - batch.load
+            )
+        )
+
+    def sum_on_faces(self, local: Callable[[CondensedCells, np.ndarray], np.ndarray]) -> np.ndarray:
+        """The sum (faces x moments, d) of each batch's `local(batch, its rows)` (n, M, d)."""
+        return self._to_faces @ self._stack(local)
+
+    def sum_on_unknowns(self, local: Callable[[CondensedCells, np.ndarray], np.ndarray]) -> np.ndarray:
+        return self.constraints.project(self._to_unknowns @ self._stack(local))
+
+    def velocity_matrix(self, blocks: Iterable[np.ndarray], coupled: bool) -> sparse.csr_array:
+        """The matrix on the unknowns, from a matrix per cell: for one component, or `coupled` for all of them."""
+        rows = [expand_numbers(part, self.sizes.dimension) for part in self.rows] if coupled else self.rows
+        extension = self.constraints.coupled_extension() if coupled else self.constraints.extension
+        matrix = assemble(blocks, rows, rows, (extension.shape[0],) * 2) @ extension
+        return sparse.csr_array(extension.T) @ matrix
+
+    def _stack(self, local: Callable[[CondensedCells, np.ndarray], np.ndarray]) -> np.ndarray:
+        stacked = np.empty((self._starts[-1], self.sizes.dimension))
+
+        def fill(index: int) -> None:
+            part = local(self.batches[index], self.rows[index])
+            stacked[self._starts[index] : self._starts[index + 1]] = part.reshape(-1, self.sizes.dimension)
+
+        self._for_each_batch(fill)
+        return stacked
+
+    def _for_each_batch(self, work: Callable[[int], None]) -> None:
+        """One task per thread, since a product takes about as long as handing a batch over."""
+        threads = thread_count() if self._entries > 500_000 else 1
+        parallel_map(lambda first: list(map(work, range(first, len(self.batches), threads))), range(threads))
+
+
+def _momentum(batch: CondensedCells, moments: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+    viscous = batch.stiffness @ batch.as_columns(moments)
+    return viscous + (batch.gradient @ pressure[batch.cells, :, None]).reshape(viscous.shape)

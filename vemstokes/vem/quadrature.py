@@ -1,0 +1,156 @@
+"""Gauss rules on faces and cells, in batches.
+
+A rule of `order` n has n points along each direction of each patch, and is exact to degree 2n - 2.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from vemstokes.mesh.locate import winding_numbers
+from vemstokes.mesh.mesh import Mesh
+from vemstokes.mesh.polygons import Patches
+from vemstokes.mesh.ragged import Ragged
+from vemstokes.vem.monomials import monomial_values
+
+CHEAP_POINT_COUNT = 1_000_000
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Points as `offsets` (n, d, q) from `origins` (n, d), which keeps their digits far from the origin.
+
+    `weights` (n, q) sum to one in each row, so they give means and not integrals.
+    """
+
+    origins: np.ndarray
+    offsets: np.ndarray
+    weights: np.ndarray
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.origins[:, :, None] + self.offsets
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """The means (n, a) of functions (n, a, q)."""
+        return (values @ self.weights[:, :, None])[:, :, 0]
+
+    def mean_products(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The means (n, a, b) of the products of functions (n, a, q) and (n, b, q)."""
+        return first @ (second * self.weights[:, None]).transpose(0, 2, 1)
+
+
+def data_order(mesh: Mesh, least: int) -> int:
+    """The order for integrals of data: `least`, and up to three more on a mesh so coarse that they cost little."""
+    patches = len(mesh.cell_faces.values) / (3 if mesh.dimension == 2 else 0.75)
+    affordable = int((CHEAP_POINT_COUNT / patches) ** (1 / mesh.dimension))
+    return min(max(least, affordable), least + 3)
+
+
+@cache
+def gauss(order: int, power: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights (order,) on (0, 1) for the weight function t^power."""
+    from scipy.special import roots_sh_jacobi
+
+    return roots_sh_jacobi(order, power + 1, power + 1)
+
+
+def shape_functions(nodes: np.ndarray, corners: int) -> np.ndarray:
+    """The (bi)linear functions (corners, q) of a segment or quadrilateral, on the tensor grid of `nodes` in [0, 1]."""
+    line = np.stack([1 - nodes, nodes])
+    return line if corners == 2 else np.kron(line, line)[[0, 2, 3, 1]]
+
+
+def face_rule(mesh: Mesh, faces: np.ndarray, order: int) -> Rule:
+    patches, origins = mesh.face_geometry.patches, mesh.face_geometry.centroids[faces]
+    return _normalised(origins, *_on_patches(mesh, patches, *patches.of_owner.take(faces).padded(), origins, order))
+
+
+def cell_rule(mesh: Mesh, cells: np.ndarray, order: int) -> Rule:
+    """Polygons are tiled by patches, and polyhedra by cones over the patches of their faces."""
+    origins = mesh.cell_geometry.centroids[cells]
+    if mesh.dimension == 2:
+        patches = mesh.polygon_patches
+        return _normalised(origins, *_on_patches(mesh, patches, *patches.of_owner.take(cells).padded(), origins, order))
+    apexes, tiles, heights = cones(mesh, cells)
+    bases, base_weights = _on_patches(mesh, mesh.face_geometry.patches, tiles, heights, apexes, order)
+    radii, radial_weights = gauss(order, power=2)
+    offsets = (bases[:, :, None] * radii[:, None]).reshape(len(cells), 3, -1) + (apexes - origins)[:, :, None]
+    rule = _normalised(origins, offsets, (base_weights[:, None] * radial_weights[:, None]).reshape(len(cells), -1))
+    for row in np.flatnonzero((heights < 0).any(axis=1)):
+        _move_inside(mesh, cells[row], rule.offsets[row], rule.weights[row], 2 * order - 2)
+    return rule
+
+
+def cones(mesh: Mesh, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Polyhedra as cones: an apex (n, 3) each, and face patches (n, p) with signed heights (n, p); 0 pads a row.
+
+    The apex is a vertex if that sees every face, which spares the cones on its own faces, and else the centroid.
+    """
+    entries = mesh.cell_faces.positions(cells)
+    faces, rows, geometry = mesh.cell_faces.values[entries.values], entries.rows, mesh.face_geometry
+    outward = mesh.outward_signs[entries.values, None] * geometry.normals[faces]
+    anchors = mesh.points[mesh.faces.values[mesh.faces.offsets[faces]]]
+    flat = 1e-14 * mesh.cell_diameters[cells][rows]
+
+    def heights_from(apexes: np.ndarray) -> np.ndarray:
+        return np.einsum("ij,ij->i", anchors - apexes[rows], outward)
+
+    apexes = anchors[entries.offsets[:-1]]
+    is_hidden = entries.sum(heights_from(apexes) < -flat) > 0
+    apexes[is_hidden] = mesh.cell_geometry.centroids[cells[is_hidden]]
+    heights = heights_from(apexes)
+    kept = np.flatnonzero(np.abs(heights) > flat)
+    tiles = geometry.patches.of_owner.take(faces[kept])
+    entry_of_tile = kept[tiles.rows]
+    slots, is_true = Ragged.from_counts(np.bincount(rows[entry_of_tile]), np.arange(len(tiles.values))).padded()
+    return apexes, tiles.values[slots], heights[entry_of_tile[slots]] * is_true
+
+
+def cell_point_counts(mesh: Mesh, order: int) -> np.ndarray:
+    """A bound (cells,) on the number of points in each cell's rule."""
+    if mesh.dimension == 2:
+        return mesh.polygon_patches.of_owner.counts * order**2
+    return mesh.cell_faces.sum(mesh.face_geometry.patches.of_owner.counts[mesh.cell_faces.values]) * order**3
+
+
+def _on_patches(
+    mesh: Mesh, patches: Patches, tiles: np.ndarray, factors: np.ndarray, origins: np.ndarray, order: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Offsets (n, d, q) and weights (n, q) on the patches `tiles` (n, p), each weighted by its factor (n, p)."""
+    (count, dimension), corners = origins.shape, patches.corners.shape[1]
+    nodes, weights = gauss(order)
+    shapes = shape_functions(nodes, corners)
+    weights = weights if corners == 2 else np.kron(weights, weights)
+    spokes = np.moveaxis(mesh.points[patches.corners[tiles]] - origins[:, None, None], 3, 1)
+    jacobians = patches.jacobians[tiles] * factors[:, :, None]
+    return (
+        (spokes.reshape(-1, corners) @ shapes).reshape(count, dimension, -1),
+        (jacobians.reshape(-1, corners) @ (shapes * weights)).reshape(count, -1),
+    )
+
+
+def _normalised(origins: np.ndarray, offsets: np.ndarray, weights: np.ndarray) -> Rule:
+    return Rule(origins, offsets, weights / weights.sum(axis=1, keepdims=True))
+
+
+def _move_inside(mesh: Mesh, cell: int, offsets: np.ndarray, weights: np.ndarray, degree: int) -> None:
+    """Rewrite a signed rule, offsets (3, q) and weights (q,), to use no point outside its cell.
+
+    Users' data may be undefined there. The points inside take over the lost moments, by the least change of their
+    weights; where they are too few to do so stably, the signed rule stays.
+    """
+    points = mesh.cell_geometry.centroids[cell] + offsets.T
+    inside = winding_numbers(mesh, np.full(len(points), cell), points) > 0.75
+    if inside.all() or not inside.any():
+        return
+    axes = np.linalg.svd(offsets, full_matrices=False)[2]
+    values = monomial_values((axes / np.abs(axes).max(axis=1, keepdims=True))[None], degree)[0]
+    orthonormal = np.linalg.qr(values.T)[0].T
+    scale, lost = np.sqrt(np.abs(weights[inside])), orthonormal[:, ~inside] @ weights[~inside]
+    change = scale * np.linalg.lstsq(orthonormal[:, inside] * scale, lost, rcond=None)[0]
+    if np.abs(orthonormal[:, inside] @ change - lost).max() < 1e-15 and np.abs(change).sum() < 10:
+        weights[inside] += change
+        weights[~inside] = 0
+        offsets[:, ~inside] = offsets[:, [np.argmax(inside)]]

@@ -1,0 +1,100 @@
+"""The global virtual element space: its sizes, and the face bases that neighbouring cells share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from vemstokes.mesh.mesh import Mesh
+from vemstokes.mesh.polygons import tangent_axes
+from vemstokes.runtime.team import ALONE, Team
+from vemstokes.runtime.threads import parallel_map
+from vemstokes.vem.basis import Basis, orthonormal_basis
+from vemstokes.vem.batches import cut
+from vemstokes.vem.monomials import space_size
+from vemstokes.vem.quadrature import face_rule, gauss
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """How many functions each local space has at order k."""
+
+    dimension: int
+    k: int
+
+    @property
+    def face(self) -> int:
+        """Velocity moments per face and component: degree k - 1."""
+        return space_size(self.dimension - 1, self.k - 1)
+
+    @property
+    def cell(self) -> int:
+        """Velocity moments per cell and component: degree k - 2."""
+        return space_size(self.dimension, self.k - 2)
+
+    @property
+    def pressure(self) -> int:
+        """Pressure modes per cell, and modes of the projected gradient: degree k - 1."""
+        return space_size(self.dimension, self.k - 1)
+
+    @property
+    def velocity(self) -> int:
+        """Modes of the projected velocity: degree k."""
+        return space_size(self.dimension, self.k)
+
+    def unknowns(self, cells: int, faces: int) -> int:
+        """All velocity and pressure degrees of freedom, before condensation and with those on the boundary."""
+        return self.dimension * (faces * self.face + cells * self.cell) + cells * self.pressure
+
+
+class Space:
+    """The space of order k on a mesh.
+
+    Faces have any number of vertices, but a polynomial of degree k on a face is fixed by its values on a small
+    tensor grid. `node_weights` (faces, moments, nodes) turns those values into its moments, so all faces look alike.
+    """
+
+    def __init__(self, mesh: Mesh, k: int, team: Team = ALONE) -> None:
+        self.mesh, self.k, self.sizes = mesh, k, Sizes(mesh.dimension, k)
+        variables = mesh.dimension - 1
+        line = 2 * gauss(k + 1)[0] - 1
+        self._line = line / line[-1]
+        self._grid = np.stack(np.meshgrid(*[self._line] * variables, indexing="ij")).reshape(variables, -1)
+        basis = Basis.zeros(mesh.face_count, mesh.dimension, variables, k - 1)
+        weights = np.zeros((mesh.face_count, self.sizes.face, self._grid.shape[1]))
+
+        def fill(faces: np.ndarray) -> None:
+            part, weights[faces] = self._face_data(faces)
+            basis.put(faces, part)
+
+        parallel_map(fill, self.face_batches(np.arange(team.rank, mesh.face_count, team.size), k + 1))
+        self.face_basis = Basis(k - 1, *map(team.sum, basis.arrays))
+        self.node_weights = team.sum(weights)
+
+    def face_batches(self, faces: np.ndarray, order: int) -> list[np.ndarray]:
+        patches = self.mesh.face_geometry.patches.of_owner.counts[faces]
+        return cut(faces, patches * order ** (self.mesh.dimension - 1) * 2 * self._grid.shape[1])
+
+    def polynomial_moments(self, faces: np.ndarray, basis: Basis) -> np.ndarray:
+        """The moments (n, f, face functions, cell functions), on faces (n, f), of n cell bases of degree up to k."""
+        count, face_count = faces.shape
+        face_basis = self.face_basis[faces.ravel()]
+        spokes = face_basis.origins.reshape(count, face_count, -1) - basis.origins[:, None]
+        nodes = (face_basis.steps().transpose(0, 2, 1) @ self._grid).reshape(*spokes.shape, -1) + spokes[..., None]
+        values = basis.values(nodes.transpose(0, 2, 1, 3).reshape(count, self.mesh.dimension, -1))
+        return self.node_weights[faces] @ values.reshape(count, basis.size, face_count, -1).transpose(0, 2, 3, 1)
+
+    def face_moments(self, faces: np.ndarray, function: Callable[[np.ndarray], np.ndarray], order: int) -> np.ndarray:
+        """The moments (n, face functions, c) of a function from points (n, d, q) on `faces` to values (n, c, q)."""
+        rule = face_rule(self.mesh, faces, order)
+        return rule.mean_products(self.face_basis[faces].values(rule.offsets), function(rule.points))
+
+    def _face_data(self, faces: np.ndarray) -> tuple[Basis, np.ndarray]:
+        rule = face_rule(self.mesh, faces, self.k + 1)
+        basis, values = orthonormal_basis(rule, self.k - 1, tangent_axes(self.mesh.face_geometry.normals[faces]))
+        to_lagrange = np.linalg.inv(legvander(self._line, self.k))
+        factors = legvander((basis.transforms @ rule.offsets).transpose(1, 0, 2), self.k) @ to_lagrange
+        lagrange = reduce(lambda a, b: (a[..., None] * b[..., None, :]).reshape(*a.shape[:2], -1), factors)
+        return basis, (values * rule.weights[:, None]) @ lagrange

@@ -1,0 +1,1 @@
+"""One run, a study, the adaptive loop."""

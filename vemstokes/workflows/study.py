@@ -1,0 +1,102 @@
+"""Running a study, with its shards and restarts."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from vemstokes import __version__
+from vemstokes.analysis.rates import Record
+from vemstokes.errors import InputError, SolveError, VemStokesError
+from vemstokes.output.files import require_writable
+from vemstokes.output.hdf5 import Entry, read_entries
+from vemstokes.output.store import rated, update_study
+from vemstokes.runtime import progress
+from vemstokes.workflows.design import shard
+from vemstokes.workflows.jobs import Job, Outcome, run_jobs
+from vemstokes.workflows.report import plot_entries
+
+
+@dataclass(frozen=True)
+class StudyOptions:
+    """The study is stored in `folder`, unless that is None, under `name`. `share` is (I, N) of `--shard I/N`."""
+
+    folder: Path | None
+    name: str
+    share: tuple[int, int] | None = None
+    resume: bool = False
+    workers: int = 1
+
+    @property
+    def path(self) -> Path | None:
+        part = "-shard-{}-of-{}".format(*self.share) if self.share else ""
+        return self.folder / f"{self.name}{part}.h5" if self.folder else None
+
+
+def run_study(jobs: Sequence[Job], options: StudyOptions, report: Callable[[Record], None]) -> None:
+    """Solve this share of the jobs. Each is stored as it ends, and its record reported in the study's order."""
+    plan = [job.entry for job in jobs if job.entry]
+    place = {id(job): index for index, job in enumerate(jobs)}
+    own = shard(jobs, *options.share) if options.share else list(jobs)
+    stored, path = _stored_solves(options) if options.resume else {}, options.path
+    outcomes: dict[int, Outcome] = {}
+    for job in own:
+        entry = plan[place[id(job)]]
+        if (entry.label, entry.key) in stored and (not job.destination or job.destination.path(".vtu").exists()):
+            outcomes[place[id(job)]] = stored[entry.label, entry.key]
+    if path:
+        require_writable(path.parent)
+        _require_study_file(path)
+        if outcomes or not own:
+            update_study(path, [_solved(outcomes, index) or entry for index, entry in enumerate(plan)])
+
+    queue, pending = [place[id(job)] for job in own], [job for job in own if place[id(job)] not in outcomes]
+    _report_ready(queue, outcomes, report)
+    with progress.counting(len(pending)) as count:
+        for job, outcome in run_jobs(pending, options.workers):
+            index = place[id(job)]
+            outcomes[index] = outcome
+            if isinstance(outcome, Entry) and path:
+                update_study(path, [*plan[:index], outcome, *plan[index + 1 :]])
+            count(plan[index].label + ("" if isinstance(outcome, Entry) else " failed"))
+            _report_ready(queue, outcomes, report)
+    if path and not options.share:
+        plot_entries(path.with_suffix(".png"), [_solved(outcomes, index) or entry for index, entry in enumerate(plan)])
+    _raise_failures({plan[index].label: outcome for index, outcome in sorted(outcomes.items())})
+
+
+def _solved(outcomes: dict[int, Outcome], index: int) -> Entry | None:
+    outcome = outcomes.get(index)
+    return outcome if isinstance(outcome, Entry) else None
+
+
+def _report_ready(queue: list[int], outcomes: dict[int, Outcome], report: Callable[[Record], None]) -> None:
+    while queue and queue[0] in outcomes:
+        index = queue.pop(0)
+        if (entry := _solved(outcomes, index)) and (record := rated(_solved(outcomes, index - 1), entry).record):
+            report(record)
+
+
+def _require_study_file(path: Path) -> None:
+    """A study adds to its file, so anything else under that name is in the way."""
+    if path.exists() and not all(entry.is_planned for entry in read_entries(path)):
+        raise InputError(f"{path}: this holds a solution, which the study would replace. Choose another --output.")
+
+
+def _stored_solves(options: StudyOptions) -> dict[tuple[str, str], Entry]:
+    """This version's solves in the study's files, whichever way it was sharded then."""
+    if options.folder is None:
+        raise InputError("--resume reads the study's file, so it does not go with --no-files. Drop one of them.")
+    entries: list[Entry] = []
+    for path in sorted(options.folder.glob("*.h5"), key=lambda path: path == options.path):
+        if path.stem == options.name or path.stem.startswith(f"{options.name}-shard-"):
+            entries += read_entries(path)
+    return {(entry.label, entry.key): entry for entry in entries if entry.record and entry.version == __version__}
+
+
+def _raise_failures(outcomes: dict[str, Outcome]) -> None:
+    failures = {label: outcome for label, outcome in outcomes.items() if isinstance(outcome, VemStokesError)}
+    if failures and len(failures) == len(outcomes) and all(isinstance(e, InputError) for e in failures.values()):
+        raise next(iter(failures.values()))  # the case itself is at fault
+    if failures:
+        listing = "".join(f"\n  {label}: {error}" for label, error in failures.items())
+        raise SolveError(f"{len(failures)} of {len(outcomes)} solves failed:{listing}")
