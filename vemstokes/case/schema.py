@@ -20,6 +20,14 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
+def _whole(value: Any) -> Any:
+    """Counts may be written as 1e5, which some YAML readers hand over as text."""
+    try:
+        return float(value) if isinstance(value, str) else _not_boolean(value)
+    except ValueError:
+        return _not_boolean(value)
+
+
 def _expression(value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise ValueError("a number or an expression is needed here")
@@ -35,7 +43,7 @@ BY_FORM, MAPPING, PLAIN = Discriminator(_form), Tag("<mapping>"), Tag("<plain>")
 BY_LENGTH = Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<plain>")
 Keyword = BeforeValidator(_keyword)
 Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=False)]
-Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1)]
+Count = Annotated[int, BeforeValidator(_whole), Field(ge=1)]
 Expression = Annotated[Any, BeforeValidator(_expression)]
 
 
@@ -106,6 +114,15 @@ class SolverSpec(Section):
         return value if isinstance(value, dict | cls) else {"method": value}
 
 
+class AdaptSpec(Section):
+    """When adaptive refinement stops, and the share of the estimate that each step refines."""
+
+    steps: Count | None = None
+    tolerance: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    max_unknowns: Count | None = None
+    fraction: Annotated[Number, Field(gt=0, le=1)] = 0.5
+
+
 Material = Annotated[Annotated[dict[str, Expression], MAPPING] | Annotated[Expression, PLAIN], BY_FORM]
 
 
@@ -125,6 +142,7 @@ class Case(Section):
     periodic: list[tuple[str, str]] = Field(default_factory=list)
     probes: list[list[Number]] = Field(default_factory=list)
     solver: SolverSpec = SolverSpec()
+    adapt: AdaptSpec | None = None
 
     _source: Source = PrivateAttr(default_factory=Source)
 
