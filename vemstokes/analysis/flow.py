@@ -51,10 +51,10 @@ class FlowFields:
         self._polynomials["stream_function"] = psi
         loops = solution.mesh.cell_vertices
         unlevelled = self.at(loops.rows, solution.mesh.points[loops.values])["stream_function"]
-        psi[:, 0, 0] = loops.sum(_stream_at_corners(solution) - unlevelled) / loops.counts
+        psi[:, 0, 0] = loops.sum(stream_at_corners(solution) - unlevelled) / loops.counts
 
 
-def _stream_at_corners(solution: Solution) -> np.ndarray:
+def stream_at_corners(solution: Solution) -> np.ndarray:
     """psi at each entry of `cell_vertices`: along an edge it rises by the flux through that edge.
 
     It is zero at the leftmost vertex of each connected piece (the lowest of those). Round a hole with a net flux psi
