@@ -45,7 +45,7 @@ class FlowFields:
         return {name: values[:, 0] if values.shape[1] == 1 else values for name, values in fields.items()}
 
     def _add_stream_function(self, solution: Solution) -> None:
-        """psi with u = (d psi / dy, -d psi / dx): the potential of the turned velocity, levelled to the vertex values."""
+        """psi with u = (d psi / dy, -d psi / dx): the turned velocity's potential, levelled to the vertex values."""
         turned = self._polynomials["velocity"][:, ::-1] * np.array([-1.0, 1.0])[:, None]
         psi = ray_potential((self._basis.steps() @ turned).transpose(0, 2, 1), solution.k)[:, None]
         self._polynomials["stream_function"] = psi
@@ -79,7 +79,7 @@ def stream_at_corners(solution: Solution) -> np.ndarray:
 
 
 def _sums_from_root(first: np.ndarray, second: np.ndarray, steps: np.ndarray, root: int) -> np.ndarray:
-    """Levels (root + 1,), zero at the last node, that rise by `steps` from `first` to `second` along a spanning tree."""
+    """Levels (root + 1,), zero at `root`, that rise by `steps` from `first` to `second` along a spanning tree."""
     graph = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(root + 1,) * 2)
     parents = breadth_first_order(graph, root, directed=False)[1]
     parents[root] = root

@@ -12,7 +12,7 @@ from vemstokes.mesh.ragged import Ragged
 
 @dataclass(frozen=True)
 class Raster:
-    """Pixels of size `spacing` (2,) from the corner `origin` (2,), and the cell (rows, columns) at each centre, or -1."""
+    """Pixels of size `spacing` (2,) from `origin` (2,), and the cell (rows, columns) at each centre, or -1."""
 
     origin: np.ndarray
     spacing: np.ndarray

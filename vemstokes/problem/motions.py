@@ -10,6 +10,12 @@ from vemstokes.mesh.sides import facet_angles
 from vemstokes.problem.conditions import holds_transposed_stress
 from vemstokes.problem.problem import Problem
 
+FACET_LEAK = {2: 0.1, 3: 0.5}
+"""How fast a free turn may cross the facets of a round wall at their centroids, relative to the crossing at their corners.
+
+It crosses a chord of a circle not at all at its middle, but a right triangle on a cylinder with the ratio 0.35.
+"""
+
 
 @dataclass(frozen=True)
 class RigidMotion:
@@ -72,7 +78,7 @@ def _free_motions_of(problem: Problem, piece: int) -> list[RigidMotion]:
         wobbles.append(variation[is_facet] / np.sqrt(corners.counts[corners.rows[is_facet], None, None]))
     violation, wobble = (np.concatenate(rows).reshape(-1, len(spins)) for rows in (violations, wobbles))
     _, sizes, mixes = np.linalg.svd(np.vstack([violation, np.zeros((len(spins),) * 2)]), full_matrices=False)
-    allowed = 1e-6 * np.sqrt(len(violation)) + 0.3 * np.linalg.norm(wobble @ mixes.T, axis=0)
+    allowed = 1e-6 * np.sqrt(len(violation)) + FACET_LEAK[dimension] * np.linalg.norm(wobble @ mixes.T, axis=0)
     motions = [
         RigidMotion(piece, centre, mix @ translations, np.tensordot(mix, spins, 1), slack)
         for mix in mixes[sizes <= allowed]

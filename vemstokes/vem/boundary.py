@@ -18,7 +18,8 @@ def boundary_velocity(space: Space, problem: Problem) -> np.ndarray:
     geometry, pieces = space.mesh.face_geometry, problem.face_pieces
     fluxes = face_fluxes(space, moments)
     net, gross = np.bincount(pieces, fluxes) * problem.is_closed, np.bincount(pieces, np.abs(fluxes))
-    if problem.exact is None:  # an exact velocity is divergence-free, so only quadrature can unbalance it
+    # An exact velocity is divergence-free, so only quadrature can unbalance it.
+    if problem.exact is None and (np.abs(net) > 1e-9 * gross).any():
         unbalanced = np.abs(net) > _flux_allowance(space, problem, moments, order)
         if unbalanced.any():
             raise _net_flux_error(problem, fluxes * (pieces == np.argmax(unbalanced)))
@@ -61,8 +62,10 @@ def _flux_allowance(space: Space, problem: Problem, moments: np.ndarray, order: 
     """The net flux (pieces,) that round-off, quadrature and the faceting of curved walls can explain."""
     mesh = space.mesh
     fluxes = face_fluxes(space, moments)
-    others = (face_fluxes(space, _velocity_moments(space, problem, order + step)) for step in (-1, 1))
-    allowance = 3 * sum(np.abs(other - fluxes) for other in others)
+    # The dense rule sees a jump of the data near the rim of a face, where the others have no point.
+    orders = order - 1, order + 1, 200 if mesh.dimension == 2 else 3 * order
+    others = (face_fluxes(space, _velocity_moments(space, problem, other)) for other in orders)
+    allowance = 3 * np.max([np.abs(other - fluxes) for other in others], axis=0)
     allowance += 1e-6 * mesh.face_geometry.measures * np.linalg.norm(moments[:, 0], axis=1)
     angles = facet_angles(mesh, mesh.boundary_faces)
     if mesh.dimension == 3:  # a flat inlet is faceted too if its rim lies on a curved wall

@@ -8,7 +8,9 @@ faces. The ridge terms then cancel between neighbours, which keeps the optimal o
 import numpy as np
 from scipy import sparse
 
+from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.topology import ridges
+from vemstokes.problem.fields import Field
 from vemstokes.problem.problem import Problem
 from vemstokes.vem.basis import Basis
 from vemstokes.vem.quadrature import face_rule, gauss
@@ -62,11 +64,16 @@ def _block_rows(blocks: np.ndarray, columns: np.ndarray, column_count: int) -> s
     return sparse.bsr_array(parts, shape=(count * height, column_count * width)).tocsr()
 
 
+def _limit_from_inside(field: Field, mesh: Mesh, faces: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """A field (n, components, q) at points (n, d, q) of the faces. It may jump at a ridge, so it is extrapolated there."""
+    cells, step = mesh.face_cells[faces, 0], 1e-9 * (mesh.face_geometry.centroids[faces, :, None] - points)
+    near = field(cells, points + step)
+    return near + (near - field(cells, points + 2 * step))
+
+
 def _weighted_tests(space: Space, problem: Problem, faces: np.ndarray, points: np.ndarray, moments: int) -> np.ndarray:
     """The viscosity times the leading face functions (n, moments, q), at points (n, d, q) of the faces."""
-    cells, basis = space.mesh.face_cells[faces, 0], space.face_basis[faces]
-    # The viscosity may jump at a ridge, so it is read just inside the face.
-    viscosity = problem.viscosity(cells, points + 1e-9 * (basis.origins[:, :, None] - points))
+    basis, viscosity = space.face_basis[faces], _limit_from_inside(problem.viscosity, space.mesh, faces, points)
     return viscosity * basis.values(points - basis.origins[:, :, None])[:, :moments]
 
 
@@ -112,9 +119,7 @@ def _ridge_values(
     for condition in (c for c in problem.conditions if c.is_dirichlet):
         rows = np.flatnonzero(np.isin(faces, condition.faces))
         if condition.velocity is not None and len(rows):
-            centroids = problem.mesh.face_geometry.centroids[faces[rows], :, None]
-            just_inside = points[rows] + 1e-12 * (centroids - points[rows])
-            values[rows] = condition.velocity(problem.mesh.face_cells[faces[rows], 0], just_inside)
+            values[rows] = _limit_from_inside(condition.velocity, problem.mesh, faces[rows], points[rows])
         speeds[rows] = np.abs(values[rows]).sum(axis=(1, 2))
     order = np.lexsort([speeds, labels])
     slowest = order[np.searchsorted(labels[order], labels)]

@@ -1,0 +1,88 @@
+"""Meshes and exact flows that the tests of real flows share."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import vemstokes
+from vemstokes.mesh.generators import generate
+from vemstokes.mesh.mesh import Group
+from vemstokes.mesh.ragged import Ragged
+from vemstokes.mesh.topology import connect, connect_polygons
+
+in_2d_and_3d = pytest.mark.parametrize("dimension", [2, 3])
+both_stresses = pytest.mark.parametrize("stress", ["gradient", "symmetric"])
+SMOOTH = {
+    2: {"velocity": ["2*sin(x + 2*y) + exp(x - y)", "exp(x - y) - sin(x + 2*y)"], "pressure": "cos(2*x - y)"},
+    3: {
+        "velocity": ["sin(x + y + z) + exp(y - z)", "cos(x - z) - 2*sin(x + y + z)", "sin(x + y + z) + exp(x - y)"],
+        "pressure": "cos(x - y + z)",
+    },
+}
+"""Solutions with long waves, which reach their rates on small meshes."""
+
+
+def solve_on(mesh, k=2, **keys):
+    return vemstokes.solve({"mesh": "given", "k": k, **keys}, mesh)
+
+
+def rotation(dimension):
+    """A rotation that takes no axis to an axis."""
+    return Rotation.from_rotvec([0, 0, 0.6] if dimension == 2 else [0.3, -0.5, 0.6]).as_matrix()[:dimension, :dimension]
+
+
+def mapped(mesh, matrix):
+    return replace(mesh, points=mesh.points @ np.transpose(matrix))
+
+
+def ring(n, stretch=1.0, unevenness=0.0):
+    """The annulus 1 < r < 2 in n by 8 n quadrilaterals, with the groups `inner` and `outer`."""
+    angles = np.linspace(0, 2 * np.pi, 8 * n, endpoint=False)
+    angles += unevenness * angles[1] * np.random.default_rng(0).uniform(-0.5, 0.5, 8 * n)
+    points = np.linspace(1, 2, n + 1)[:, None, None] * np.stack([stretch * np.cos(angles), np.sin(angles)], axis=1)
+    node = np.arange((n + 1) * 8 * n).reshape(n + 1, -1)
+    ahead = np.roll(node, -1, axis=1)
+    quads = np.stack([node[:-1], node[1:], ahead[1:], ahead[:-1]], axis=2).reshape(-1, 4)
+    mesh = connect_polygons(points.reshape(-1, 2), Ragged.from_matrix(quads))
+    faces = mesh.boundary_faces
+    is_inner = mesh.faces.values[2 * faces] < 8 * n
+    return replace(mesh, boundaries=(Group("inner", faces[is_inner]), Group("outer", faces[~is_inner])))
+
+
+def rounded(family, n, axes=2):
+    """A mesh of triangles or tetrahedra on [-1, 1]^d, with its first `axes` axes bent into the unit disc or ball."""
+    dimension = 2 if family == "triangles" else 3
+    mesh = generate(family, n, [[-1, 1]] * dimension)
+    points = mesh.points.copy()
+    across = points[:, :axes]
+    across *= (np.abs(across).max(axis=1) / np.maximum(np.linalg.norm(across, axis=1), 1e-300))[:, None]
+    return replace(mesh, points=points)
+
+
+def two_pieces(mesh, shift):
+    """The mesh and a shifted copy, whose boundary groups get the suffix 2."""
+    sides, cells = mesh.faces.take(mesh.cell_faces.values).reversed(mesh.outward_signs < 0), mesh.cell_faces.rows
+    both = connect(
+        np.vstack([mesh.points, mesh.points + shift]),
+        Ragged.concatenate([sides, sides.with_values(sides.values + len(mesh.points))]),
+        np.concatenate([cells, cells + mesh.cell_count]),
+    )
+    centroids = both.face_geometry.centroids
+
+    def moved(group, offset):
+        wanted = mesh.face_geometry.centroids[group.members] + offset
+        return np.linalg.norm(centroids - wanted[:, None], axis=2).argmin(axis=1)
+
+    copies = (("", 0), ("2", shift))
+    groups = [Group(g.name + suffix, moved(g, offset)) for suffix, offset in copies for g in mesh.boundaries]
+    return replace(both, boundaries=tuple(groups))
+
+
+def forces(solution):
+    return {name: np.array(part["force"]) for name, part in solution.record["boundaries"].items()}
+
+
+def fluxes(solution):
+    return {name: part["flux"] for name, part in solution.record["boundaries"].items()}
