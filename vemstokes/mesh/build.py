@@ -1,31 +1,54 @@
 """From a mesh as a file lists it to a valid `Mesh`."""
 
-from dataclasses import replace
+import logging
 
-import numpy as np
-
-from vemstokes.mesh.mesh import Group, Mesh
-from vemstokes.mesh.polygons import vector_areas
-from vemstokes.mesh.ragged import Ragged
+from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.raw import RawMesh
-from vemstokes.mesh.repair.orientation import inward_sides
+from vemstokes.mesh.repair.hanging import join_touching_cells
+from vemstokes.mesh.repair.joining import join
+from vemstokes.mesh.repair.listing import start_draft
+from vemstokes.mesh.repair.notices import Notice
+from vemstokes.mesh.repair.orientation import orient
+from vemstokes.mesh.repair.outlines import check_outlines
+from vemstokes.mesh.repair.overlap import check_boundary, check_polyhedra
+from vemstokes.mesh.repair.repeats import drop_repeated_cells, find_twins, merge_within_cells
+from vemstokes.mesh.repair.tags import merge_seams
+from vemstokes.mesh.repair.warp import split_warped_faces
 from vemstokes.mesh.sides import with_box_sides
-from vemstokes.mesh.topology import connect, connect_polygons, drop_unused_points
+from vemstokes.mesh.topology import piece_count
+
+logger = logging.getLogger(__name__)
 
 
 def build_mesh(raw: RawMesh, label: str) -> Mesh:
-    """The mesh, oriented and connected, with its groups."""
-    points = np.asarray(raw.points, dtype=float)
-    if raw.loop_cells is None:
-        points = points[:, :2]
-        mesh = connect_polygons(points, raw.loops.reversed(vector_areas(points, raw.loops) < 0))
-    else:
-        mesh = connect(points, raw.loops.reversed(inward_sides(points, raw.loops, raw.loop_cells)), raw.loop_cells)
-    groups = []
-    for tagged in raw.boundaries:
-        faces = Ragged.concatenate([mesh.faces, tagged.faces]).label_sets()[0][mesh.face_count :]
-        groups.append(Group(tagged.name, np.unique(faces[faces < mesh.face_count]), tagged.number))
-    points, loops = drop_unused_points(points, mesh.faces)
-    return with_box_sides(
-        replace(mesh, points=points, faces=loops, boundaries=tuple(groups), regions=tuple(raw.regions))
-    )
+    """Repair what has one meaning, with a notice for each kind of repair, and refuse the rest with `InputError`.
+
+    The result is conforming. Its cells are simple, have a positive measure and do not overlap; its faces are planar;
+    every point is used. Cells keep their order, and groups follow their members. `label` starts each message.
+    """
+    draft = start_draft(raw, label)
+    twins = find_twins(draft)
+
+    # Each cell on its own.
+    merge_within_cells(draft, twins)
+    check_outlines(draft)
+    orient(draft)
+
+    # Cells with their neighbours.
+    drop_repeated_cells(draft, twins)
+    merge_seams(draft, twins)
+    join_touching_cells(draft)
+    mesh = join(draft, raw.boundaries)
+
+    # The shapes that the solver will see.
+    if mesh.dimension == 3:
+        mesh = split_warped_faces(draft, mesh)
+        check_polyhedra(draft, mesh)
+    check_boundary(draft, mesh)
+
+    if (pieces := piece_count(mesh)) > 1:
+        draft.note(Notice.PIECES, pieces)
+    for notice in Notice:
+        if notice in draft.notices:
+            logger.warning("%s: %s", label, notice.text(draft.notices[notice], draft.details[notice]))
+    return with_box_sides(mesh)

@@ -82,7 +82,7 @@ def clip_ears(corners: np.ndarray) -> np.ndarray:
         others = ring[:, (np.arange(left)[:, None] + np.arange(2, left - 1)) % left]
         depth = cross(sides[:, :, :, None], others - ears[:, :, :, None]).min(axis=0).max(axis=2)
         # An ear that only grazes another corner is a last resort: it would leave a sliver behind.
-        score = np.where(depth < -1e-4 * area, quality, np.where(depth < -1e-12 * area, 1e-6 * quality, quality - 1))
+        score = np.where(depth < -1e-2 * area, quality, np.where(depth < -1e-12 * area, 1e-6 * quality, quality - 1))
         best = np.argmax(np.where(quality > 0, score, score - 2), axis=1)[:, None]
         triangles.append(remaining[polygon, (best + np.arange(-1, 2)) % left])
         remaining = remaining[np.arange(left) != best].reshape(count, left - 1)

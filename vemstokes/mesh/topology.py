@@ -11,7 +11,13 @@ def connect(points: np.ndarray, sides: Ragged, side_cells: np.ndarray) -> Mesh:
 
     The input is trusted: every face is planar, and is listed by one cell or by two.
     """
-    face_of_side, first_side = sides.label_sets()
+    return connect_labelled(points, sides, side_cells, *sides.label_sets())
+
+
+def connect_labelled(
+    points: np.ndarray, sides: Ragged, side_cells: np.ndarray, face_of_side: np.ndarray, first_side: np.ndarray
+) -> Mesh:
+    """As `connect`, given the face (sides,) of each side and the first side (faces,) of each face."""
     face_cells = np.full((len(first_side), 2), -1)
     is_second = first_side[face_of_side] != np.arange(len(sides))
     face_cells[face_of_side, is_second.astype(int)] = side_cells
@@ -37,6 +43,11 @@ def connected_labels(count: int, pairs: np.ndarray) -> np.ndarray:
 
     graph = coo_array((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(count, count))
     return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def piece_count(mesh: Mesh) -> int:
+    """The number of parts of the mesh that share no face with each other."""
+    return int(connected_labels(mesh.cell_count, mesh.face_cells[mesh.face_cells[:, 1] >= 0]).max()) + 1
 
 
 def ridges(mesh: Mesh, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

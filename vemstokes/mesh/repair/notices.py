@@ -1,0 +1,28 @@
+"""What the user is told about each kind of repair."""
+
+from enum import Enum
+
+
+class Notice(Enum):
+    """Each text takes a `count`, the ending `s` of its plural, and a `detail`."""
+
+    PLANE = "the mesh lies in the plane {detail}."
+    UNUSED_POINTS = "dropped {count} unused point{s}."
+    REPEATED_POINTS = "merged {count} repeated point{s}."
+    EMPTY_EDGES = "removed edges of no length from {count} cell{s}."
+    COLLAPSED_FACES = "removed {count} collapsed face{s} from their cells."
+    REPEATED_CELLS = "dropped {count} repeated cell{s}."
+    ORIENTATION = "corrected the orientation of {count} cell{s}."
+    HANGING_NODES = "added {count} hanging node{s} to the cells that did not list them."
+    HANGING_FACES = "matched {count} coarse face{s} with the smaller faces across them."
+    WARPED_FACES = "split {count} warped face{s} into planar pieces."
+    SLITS = "kept {count} face{s} as the walls of a slit, since they are tagged as boundary; one is near {detail}."
+    GAPS = (
+        "a narrow gap, near {detail}, lies between {count} untagged boundary face{s}. They count as walls: "
+        "tag them if that is meant, or else make the cells meet."
+    )
+    STRAY_TAGS = "left out {count} tagged face{s} that no cell has, from {detail}."
+    PIECES = "the mesh is in {count} separate pieces; each has its own pressure constant."
+
+    def text(self, count: int, detail: str) -> str:
+        return self.value.format(count=count, s="" if count == 1 else "s", detail=detail)
