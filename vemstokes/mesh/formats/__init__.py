@@ -1,9 +1,11 @@
 """Mesh files. A module for each format turns its syntax into a `RawMesh`; all geometry is left to `build_mesh`."""
 
+import os
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+from vemstokes.mesh.formats import openfoam
 from vemstokes.mesh.formats.detection import reader_name
 from vemstokes.mesh.formats.source import Source
 from vemstokes.mesh.mesh import Mesh
@@ -22,5 +24,7 @@ def read_mesh(path: Path) -> Mesh:
 
 def read_raw(path: Path) -> RawMesh:
     """The mesh as the file lists it."""
+    if os.path.isdir(path) or (path.suffix.lower() in (".foam", ".openfoam") and os.path.exists(path)):
+        return openfoam.read_case(path)
     source = Source(path)
     return import_module(f"{__name__}.{reader_name(source)}").read(source)

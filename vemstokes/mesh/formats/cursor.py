@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from vemstokes import limits
 from vemstokes.errors import InputError
 from vemstokes.mesh.formats.numbers import Numbers
-from vemstokes.mesh.formats.source import CUT_SHORT, EXPORT_AGAIN, Source, quoted
+from vemstokes.mesh.formats.source import CUT_SHORT, EXPORT_AGAIN, Source, decode, quoted
+from vemstokes.mesh.ragged import Ragged
 
+_Result = TypeVar("_Result")
 _CHUNK = 1 << 20
 _WORD = re.compile(rb"\S+")
 _WORD_END = re.compile(rb"\S*")
@@ -60,6 +64,12 @@ class Cursor:
     def integer(self, kind: str = "i4") -> int:
         return int(self.take(1, kind=kind).integers()[0])
 
+    def dimension(self) -> int:
+        dimension = self.integer()
+        if dimension not in (2, 3):
+            raise self.error(f"the dimension is {dimension}, where 2 or 3 is expected.")
+        return dimension
+
     def count(self, of: str, kind: str = "i4") -> int:
         """The number of records that follow, each of which takes at least a byte."""
         count = self.integer(kind)
@@ -70,18 +80,40 @@ class Cursor:
 
     def take(self, *shape: int, kind: str = "f8") -> Numbers:
         """The next numbers, in this shape. `kind` is their NumPy type where they are binary."""
-        count = shape[0] * (shape[1] if len(shape) > 1 else 1)
+        count = math.prod(shape)
         if not self.byte_order:
-            return self._parse(count).shaped(*shape)
+            numbers = self._parse(count)
+            if len(numbers) < count:
+                missing = "a number is" if count == 1 else f"{count - len(numbers)} of {count} numbers are"
+                raise self.error(f"{missing} missing.", CUT_SHORT)
+            return numbers.shaped(*shape)
         dtype, start = np.dtype(self.byte_order + kind), self.position
         values = np.frombuffer(self.raw(count * dtype.itemsize), dtype).reshape(shape)
         return Numbers(values, self.source, lambda position: self.place(start + position * dtype.itemsize))
+
+    def as_text(self, read: Callable[[Cursor], _Result]) -> _Result:
+        """Read something that is text in a binary file too."""
+        byte_order, self.byte_order = self.byte_order, ""
+        result = read(self)
+        self.byte_order = byte_order
+        return result
 
     def raw(self, size: int) -> memoryview:
         if not 0 <= size <= self.end - self.position:
             raise self.error(f"{size} bytes of data are announced, but {self.end - self.position} follow.", CUT_SHORT)
         self.position += size
         return memoryview(self.data)[self.position - size : self.position]
+
+    def table(self, of: str, width: int) -> Numbers:
+        """A count, then that many rows (rows, width), and nothing more."""
+        rows = self.take(self.count(of), width)
+        self.finish()
+        return rows
+
+    def lists(self, of: str, count: int, base: int, item: str = "point") -> Ragged:
+        """A count, then that many lists, and nothing more. See `Numbers.lists`."""
+        rows = self.count(of)
+        return self.rest().lists(rows, count, base, item)
 
     def rest(self) -> Numbers:
         """All numbers of a text up to the end."""
@@ -91,13 +123,17 @@ class Cursor:
         if word := self.word():
             raise self.error(f"{quoted(word)} is left over: there are more records than the count before them says.")
 
-    def words_by_line(self) -> np.ndarray:
-        """The number of words on each of the remaining lines that has any."""
+    def lines(self, count: int | None = None, of: str = "") -> tuple[Numbers, np.ndarray, np.ndarray]:
+        """All numbers of a text up to the end; where each line with any starts among them, and how many it has."""
         text = np.frombuffer(self.data, np.uint8)[self.position : self.end]
         is_blank = (text == ord(" ")) | ((text >= ord("\t")) & (text <= ord("\r")))
         starts = np.flatnonzero(~is_blank & np.concatenate([[True], is_blank[:-1]]))
         counts = np.diff(np.searchsorted(starts, np.flatnonzero(text == ord("\n"))), prepend=0, append=len(starts))
-        return counts[counts > 0]
+        counts = counts[counts > 0]
+        numbers = self.rest()
+        if count not in (None, len(counts)):
+            raise self.error(f"{count} {of} are announced, but {len(counts)} lines follow.", CUT_SHORT)
+        return numbers, np.cumsum(counts) - counts, counts
 
     def sections(self, keyword: bytes) -> Iterator[tuple[bytes, Cursor]]:
         """Each match of the pattern `keyword`, in lower case, and a cursor over the text up to the next."""
@@ -151,6 +187,23 @@ class Cursor:
                 cause = f"{quoted(word)} stands where a number is expected."
                 raise self.source.error(cause, remedy, place(first + position)) from None
         return values
+
+
+class Sections:
+    """The parts of a text that each follow a line starting with a keyword. Of equal keywords, the first counts."""
+
+    def __init__(self, cursor: Cursor) -> None:
+        self.source = cursor.source
+        self.parts = [(decode(word), part) for word, part in cursor.sections(rb"^[ \t]*(?!nan|inf)[a-z][a-z \t>-]*")]
+
+    def find(self, start: str) -> Cursor | None:
+        """The section whose keyword, without its blanks, starts so."""
+        return next((part for keyword, part in self.parts if keyword.replace(" ", "").startswith(start)), None)
+
+    def __getitem__(self, start: str) -> Cursor:
+        if part := self.find(start):
+            return part
+        raise self.source.error(f"the section '{start}' is missing.", CUT_SHORT)
 
 
 def check_count(where: Cursor | Source, count: int, of: str) -> None:

@@ -78,6 +78,9 @@ class Elements:
             for number, members in grouped(numbers[chosen], ids[chosen]):
                 self.tag(members, (names or {}).get((dimension, number)), number)
 
+    def loops(self, dimension: int) -> Ragged:
+        return self._merged(dimension).loops
+
     def raw_mesh(self, points: np.ndarray, labels: np.ndarray | None = None) -> RawMesh:
         """`labels` (ids,) are the file's own numbers for the elements."""
         dimension = self.dimension
@@ -154,9 +157,3 @@ def grouped(keys: np.ndarray, values: np.ndarray | None = None) -> Iterator[tupl
     order = np.argsort(keys, kind="stable")
     distinct, starts = np.unique(keys[order], return_index=True)
     return zip(distinct.tolist(), np.split(order if values is None else values[order], starts[1:]), strict=False)
-
-
-def polygon_mesh(source: Source, points: np.ndarray, loops: Ragged, first_label: int) -> RawMesh:
-    elements = Elements(source, first_label)
-    elements.add_polygons(loops)
-    return elements.raw_mesh(points)

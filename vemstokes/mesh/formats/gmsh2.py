@@ -1,7 +1,6 @@
 """Version 2 of Gmsh's format, in which each element carries its physical group."""
 
 from array import array
-from dataclasses import replace
 
 import numpy as np
 
@@ -41,11 +40,9 @@ def read(cursor: Cursor) -> RawMesh:
 
 def _count(cursor: Cursor, of: str) -> int:
     """The count is text in a binary file too."""
-    text = replace(cursor, byte_order="")
-    count = text.count(of)
+    count = cursor.as_text(lambda text: text.count(of))
     if cursor.byte_order:
-        text.line()
-    cursor.position = text.position
+        cursor.line()
     return count
 
 
@@ -54,10 +51,9 @@ def _nodes(cursor: Cursor, is_parametric: bool) -> tuple[Labels, np.ndarray]:
     if cursor.byte_order:
         return _binary_nodes(cursor, count, is_parametric)
     if is_parametric:
-        widths = cursor.words_by_line()
-        if len(widths) != count or (widths < 4).any():
-            raise cursor.error(f"{count} nodes are announced, but other lines follow.", CUT_SHORT)
-        table = cursor.rest()[(np.cumsum(widths) - widths)[:, None] + np.arange(4)]
+        numbers, starts, widths = cursor.lines(count, "nodes")
+        numbers[starts].require(widths >= 4, "node {} has too few coordinates.")
+        table = numbers[starts[:, None] + np.arange(4)]
     else:
         table = cursor.take(count, 4)
     cursor.finish()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from array import array
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -49,7 +50,7 @@ class Numbers:
 
     def shaped(self, *shape: int) -> Numbers:
         """In this shape, whose first length may be -1."""
-        size, expected = self.values.size, int(np.prod(shape, dtype=object))
+        size, expected = self.values.size, math.prod(shape)
         if size != expected and (shape[0] != -1 or not expected or size % expected):
             wanted = expected if shape[0] != -1 else f"a multiple of {-expected}"
             raise self.error(f"{size} numbers stand where {wanted} are expected.", size - 1, CUT_SHORT)
@@ -66,6 +67,13 @@ class Numbers:
             self.require(whole, "{} stands where a whole number is expected.")
         return np.ascontiguousarray(self.values, dtype=np.int64)
 
+    def as_tags(self, count: int) -> np.ndarray | None:
+        """The values (count,) if they can be a group number for each of `count` elements."""
+        values = self.values.ravel()
+        with np.errstate(invalid="ignore"):
+            are_whole = values.dtype.kind != "f" or ((np.abs(values) < 2**31) & (values == np.rint(values))).all()
+        return values.astype(np.int64) if len(values) == count and are_whole else None
+
     def indices(self, count: int, base: int = 0, of: str = "point") -> np.ndarray:
         """References to `count` things that the file numbers from `base`, as positions from 0."""
         indices = self.integers() - base
@@ -74,12 +82,12 @@ class Numbers:
         return indices
 
     def lookup(self, labels: Labels) -> np.ndarray:
-        """References to points by their labels, as positions from 0."""
+        """References by their labels, as positions from 0."""
         if labels.first is not None:
-            return self.indices(len(labels.order), labels.first)
+            return self.indices(len(labels.order), labels.first, labels.of)
         wanted = self.integers()
         found = np.searchsorted(labels.sorted, wanted).clip(max=len(labels.order) - 1)
-        self.require(labels.sorted[found] == wanted, "there is no point {}.")
+        self.require(labels.sorted[found] == wanted, f"there is no {labels.of} {{}}.")
         return labels.order[found]
 
     def split(self, ends: Numbers) -> np.ndarray:
@@ -103,13 +111,13 @@ class Numbers:
 
 
 class Labels:
-    """The numbers by which a file calls its points. `first` is None unless they simply count upward."""
+    """The numbers by which a file calls its points or elements. `first` is None unless they simply count upward."""
 
-    def __init__(self, numbers: Numbers) -> None:
-        labels = numbers.integers()
+    def __init__(self, numbers: Numbers, of: str = "point") -> None:
+        labels, self.of = numbers.integers(), of
         self.order = np.argsort(labels, kind="stable")
         self.sorted = labels[self.order]
-        numbers[self.order[1:]].require(np.diff(self.sorted) != 0, "two points have the number {}.")
+        numbers[self.order[1:]].require(np.diff(self.sorted) != 0, f"two {of}s have the number {{}}.")
         self.first = int(labels[:1].sum()) if (np.diff(labels) == 1).all() else None
 
 

@@ -6,6 +6,7 @@ import gzip
 import io
 import logging
 import lzma
+import os
 import re
 import stat
 import zlib
@@ -78,7 +79,7 @@ class Source:
             raise self.error(f"it refers to the address {quoted(name)}.", "Only files on disk are read: use a path.")
         written = Path(name.replace("\\", "/"))
         for path in (self.path.parent / written, self.path.parent / written.name):
-            if path.is_file():
+            if os.path.isfile(path):
                 return path
         raise self.error(f"it needs the file {quoted(name)}, which is missing.", "Put that file beside it.")
 

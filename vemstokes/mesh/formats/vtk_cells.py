@@ -56,11 +56,10 @@ class Piece:
     field_data: dict[str, Array] = field(default_factory=dict)
 
 
-def face_streams(numbers: Numbers, cell_count: int, point_count: int, skip: int = 0) -> tuple[Ragged, np.ndarray]:
+def face_streams(numbers: Numbers, cell_count: int, point_count: int) -> tuple[Ragged, np.ndarray]:
     """The faces of polyhedra and how many each has, from records of a face count and then counted faces."""
     walk, counts = Walk(numbers), np.empty(cell_count, dtype=np.int64)
     for cell in range(cell_count):
-        walk.position += skip
         counts[cell] = count = walk.next()
         walk.lists(count)
     walk.finish()
@@ -133,11 +132,9 @@ def _add_regions(elements: Elements, piece: Piece, ids: np.ndarray) -> None:
             elements.tag(ids[array.load().shaped(len(ids)).values != 0], *_identity(piece, key, array))
     lowered = {key.lower(): array for key, array in piece.cell_data.items()}
     for key in TAG_ARRAYS:
-        if key in lowered:
-            tags = lowered[key].load().values.ravel()
-            if len(tags) == len(ids) and np.isfinite(tags).all() and (tags == np.rint(tags.clip(-1e9, 1e9))).all():
-                elements.tag_by_number(ids, np.maximum(tags, 0).astype(np.int64))  # Gmsh writes -1 for no group
-                return
+        if key in lowered and (tags := lowered[key].load().as_tags(len(ids))) is not None:
+            elements.tag_by_number(ids, np.maximum(tags, 0))  # Gmsh writes -1 for no group
+            return
 
 
 def _add_boundaries(elements: Elements, piece: Piece, first_point: int) -> None:

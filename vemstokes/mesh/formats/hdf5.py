@@ -1,0 +1,32 @@
+"""Arrays from the HDF5 files behind XDMF and MATLAB 7.3."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from vemstokes.errors import InputError
+from vemstokes.mesh.formats.source import CUT_SHORT, Source, quoted
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[h5py.File]:
+    try:
+        with h5py.File(path, "r", locking=False) as file:  # locks fail on many network file systems
+            yield file
+    except (OSError, RuntimeError, KeyError, TypeError, ValueError) as error:
+        if path.stat().st_size < 1024:
+            Source(path)  # knows an empty file and a Git LFS pointer
+        raise InputError(f"{path}: its HDF5 data cannot be read. {CUT_SHORT}") from error
+
+
+def values(source: Source, dataset: h5py.Dataset) -> np.ndarray:
+    """The whole dataset, charged to what `source` may inflate to."""
+    if dataset.external:
+        raise source.error(
+            f"the dataset {quoted(dataset.name)} is stored in another file.", "Copy it in with h5repack."
+        )
+    source.spend(dataset.size * dataset.dtype.itemsize)
+    return np.asarray(dataset[()])

@@ -1,0 +1,114 @@
+"""The formats that meshio reads correctly. Its readers trust their input, so they get a guarded copy of it."""
+
+import contextlib
+import io
+import re
+import tempfile
+import warnings
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vemstokes.errors import InputError
+from vemstokes.mesh.formats import shapes
+from vemstokes.mesh.formats.detection import MESHIO_FORMATS
+from vemstokes.mesh.formats.elements import Elements, joined
+from vemstokes.mesh.formats.numbers import Numbers
+from vemstokes.mesh.formats.source import Source, decode, quoted
+from vemstokes.mesh.formats.xmltree import parse_xml
+from vemstokes.mesh.raw import RawMesh
+
+_SHAPES = {"vertex": shapes.POINT, "line": shapes.LINE, "triangle": shapes.TRIANGLE, "quad": shapes.QUADRILATERAL}
+_SHAPES |= {"tetra": shapes.TETRAHEDRON, "pyramid": shapes.PYRAMID, "wedge": shapes.WEDGE}
+_SHAPES |= {"hexahedron": shapes.HEXAHEDRON}
+_TAGS = ("nastran:ref", "netgen:index", "avsucd:material", "ugrid:ref")
+_TEXT_STREAM, _BYTE_STREAM = ("nastran", "netgen", "tecplot", "avsucd", "permas"), ("ply",)
+
+
+class _Ending:
+    """Several of meshio's readers wait for ever at the end of a file that is cut short."""
+
+    reads_at_end = 0
+
+    def readline(self, *size: Any) -> Any:
+        line = super().readline(*size)  # type: ignore[misc]
+        self.reads_at_end += not line
+        if self.reads_at_end > 10:
+            raise EOFError("the file ends early")
+        return line
+
+
+class _EndingText(_Ending, io.TextIOWrapper):
+    pass
+
+
+class _EndingBytes(_Ending, io.BufferedReader):
+    pass
+
+
+def read(source: Source) -> RawMesh:
+    name = MESHIO_FORMATS[source.suffix]
+    try:
+        # meshio prints its doubts, and NumPy warns of the rest.
+        with (
+            contextlib.redirect_stdout(io.StringIO()),
+            contextlib.redirect_stderr(io.StringIO()),
+            warnings.catch_warnings(),
+        ):
+            warnings.simplefilter("ignore")
+            mesh = _load(source, name)
+        return _convert(source, mesh)
+    except InputError:
+        raise
+    except Exception as error:  # its readers report a bad file with any exception at all
+        cause = f"meshio cannot read it as a {name} file ({type(error).__name__}: {quoted(str(error))})."
+        raise source.error(cause, "Export the mesh again, or as Gmsh .msh or VTU.") from error
+
+
+def _load(source: Source, name: str) -> Any:
+    reader, content = import_module(f"meshio.{name}").read, source.data
+    if name == "dolfin":
+        parse_xml(source, source.text)  # refuses entities
+    if name == "nastran" and b"BEGIN BULK" not in source.text:  # Gmsh leaves it out
+        content = b"BEGIN BULK\n" + source.text
+    elif name in _TEXT_STREAM or (name in ("ply", "stl", "dolfin") and b"\0" not in source.head):
+        content = source.text
+    with tempfile.TemporaryDirectory() as folder:  # NumPy reads only from real files
+        copy = Path(folder, source.plain_path.name)
+        copy.write_bytes(decode(content).encode() if name in _TEXT_STREAM else content)
+        if name in _TEXT_STREAM:
+            with _EndingText(copy.open("rb"), encoding="utf-8") as text:
+                return reader(text)
+        if name in _BYTE_STREAM:
+            with _EndingBytes(io.FileIO(copy)) as stream:
+                return reader(stream)
+        return reader(str(copy))
+
+
+def _convert(source: Source, mesh: Any) -> RawMesh:
+    if np.ndim(mesh.points) != 2 or mesh.points.shape[1] not in (2, 3):
+        raise source.error("there are no points in 2D or 3D.")
+    points, elements = Numbers.named(mesh.points, source, "").coordinates(), Elements(source)
+    for block in mesh.cells:
+        nodes = Numbers.named(np.asarray(block.data), source, "").indices(len(points))
+        family = re.sub(r"\d+$", "", block.type)
+        if family != "polygon" and family not in _SHAPES:
+            raise source.error(f"cells of the type {quoted(block.type)} are not read.", "Export the mesh as VTU.")
+        if len(nodes):
+            elements.add(_SHAPES.get(family) or shapes.polygon(nodes.shape[1]), nodes)
+    ids = np.arange(elements.size)
+    for key in set(_TAGS) & set(mesh.cell_data):
+        names = {(int(dimension), int(number)): name for name, (number, dimension) in _numbered_names(mesh)}
+        elements.tag_by_number(ids, joined([np.asarray(tags, dtype=np.int64) for tags in mesh.cell_data[key]]), names)
+    if "cell_tags" in mesh.cell_data:  # MED: each element has a family, and each family a list of groups
+        families = joined([np.asarray(tags, dtype=np.int64) for tags in mesh.cell_data["cell_tags"]])
+        for family, groups in mesh.cell_tags.items():
+            for group in groups:
+                elements.tag(ids[families == family], group)
+    return elements.raw_mesh(points)
+
+
+def _numbered_names(mesh: Any) -> list[tuple[str, Any]]:
+    return [(name, value) for name, value in mesh.field_data.items() if np.shape(value) == (2,)]
