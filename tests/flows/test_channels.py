@@ -35,7 +35,7 @@ SETTINGS = {
 
 
 class Channel:
-    """Flow along the first local axis. The shear stress is a polynomial of t, the distance from the bottom over the height."""
+    """Flow along the first local axis. The shear stress is a polynomial of t, which runs from 0 to 1 across."""
 
     def __init__(self, setting, dimension, shear):
         self.setting, self.dimension, self.length = setting, dimension, setting.aspect * setting.height
@@ -150,7 +150,7 @@ def test_channel_flow_is_exact(setting, flow, kind, stress, dimension):
 @every_kind
 @both_flows
 def test_stiff_layer_may_slide_on_the_soft_one(flow, kind, stress):
-    """The stiff layer moves as a slab, and its viscosity magnifies the velocity's round-off a millionfold in the stress."""
+    """The stiff layer moves as a slab, so its stress has the velocity's round-off times a million."""
     errors = channel_errors(Setting(contrast=1e6), flow, kind, stress, dimension=2)
     print(errors)
     assert max(errors["velocity"], errors["flux"]) < 1e-8

@@ -28,12 +28,12 @@ STUDIES = {
 
 
 def shortfall(physics, family, k, sizes, **keys):
-    """The most by which a rate falls short of the optimal one. The mesh is turned, so that no wall lies along an axis."""
+    """The most by which a rate falls short of the optimal one. The mesh is turned, unless it is periodic."""
     records = []
     for n in sizes:
         mesh = generate(family, n)
         if physics == "periodic":
-            solution, mesh = PERIODIC[mesh.dimension], generate(family, [3 * n, n, n][: mesh.dimension], None)
+            solution, mesh = PERIODIC[mesh.dimension], generate(family, [3 * n, n, n][: mesh.dimension])
         else:
             solution, mesh = SMOOTH[mesh.dimension], mapped(mesh, rotation(mesh.dimension))
         records.append(solve_on(mesh, k, solution=solution, **PHYSICS[physics], **keys).record)

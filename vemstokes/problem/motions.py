@@ -11,7 +11,7 @@ from vemstokes.problem.conditions import holds_transposed_stress
 from vemstokes.problem.problem import Problem
 
 FACET_LEAK = {2: 0.1, 3: 0.5}
-"""How fast a free turn may cross the facets of a round wall at their centroids, relative to the crossing at their corners.
+"""How fast a free turn may cross a round wall's facets at their centroids, relative to their corners.
 
 It crosses a chord of a circle not at all at its middle, but a right triangle on a cylinder with the ratio 0.35.
 """

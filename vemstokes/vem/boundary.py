@@ -12,7 +12,7 @@ from vemstokes.vem.space import Space
 
 
 def boundary_velocity(space: Space, problem: Problem) -> np.ndarray:
-    """g_h (faces, moments, d): the prescribed velocity's moments, zero elsewhere, with no net flux into closed pieces."""
+    """g_h (faces, moments, d): the prescribed velocity, zero elsewhere, with no net flux into closed pieces."""
     order = data_order(space.mesh, space.k + 3)
     moments = _velocity_moments(space, problem, order)
     geometry, pieces = space.mesh.face_geometry, problem.face_pieces
@@ -81,8 +81,8 @@ def _flux_allowance(space: Space, problem: Problem, moments: np.ndarray, order: 
 def _net_flux_error(problem: Problem, fluxes: np.ndarray) -> InputError:
     listing = ", ".join(f"{group.name} {fluxes[group.members].sum() + 0:.6g}" for group in problem.reported)
     return InputError(
-        f"The velocities give a net {'outflow' if fluxes.sum() > 0 else 'inflow'} of {abs(fluxes.sum()):.6g} for a closed "
-        f"domain, which an incompressible fluid cannot have. Outward fluxes: {listing}. "
+        f"The velocities give a net {'outflow' if fluxes.sum() > 0 else 'inflow'} of {abs(fluxes.sum()):.6g} "
+        f"for a closed domain, which an incompressible fluid cannot have. Outward fluxes: {listing}. "
         "Balance them, or open a boundary with `outflow` or `pressure`.",
         ("boundaries",),
     )

@@ -65,7 +65,7 @@ def _block_rows(blocks: np.ndarray, columns: np.ndarray, column_count: int) -> s
 
 
 def _limit_from_inside(field: Field, mesh: Mesh, faces: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """A field (n, components, q) at points (n, d, q) of the faces. It may jump at a ridge, so it is extrapolated there."""
+    """A field (n, components, q) at points (n, d, q) of the faces, extrapolated since it may jump at a ridge."""
     cells, step = mesh.face_cells[faces, 0], 1e-9 * (mesh.face_geometry.centroids[faces, :, None] - points)
     near = field(cells, points + step)
     return near + (near - field(cells, points + 2 * step))
@@ -94,7 +94,7 @@ def _face_blocks(space: Space, problem: Problem, basis: Basis, faces: np.ndarray
 
 
 def _ridge_rule(space: Space, faces: np.ndarray, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Points (r, d, q), the same for all faces at a ridge; weights (r, q); and outward conormals (r, d) times length."""
+    """Points (r, d, q), the same for all faces at a ridge; weights (r, q); outward conormals (r, d) times length."""
     mesh = space.mesh
     if mesh.dimension == 2:
         ends = mesh.points[vertices[:, 0]]

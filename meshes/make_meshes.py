@@ -1,0 +1,115 @@
+"""Makes the gallery's meshes with Gmsh: python meshes/make_meshes.py [FOLDER]
+
+Faces are straight, so a round wall is a polygon or a polyhedron. Its vertices are moved outwards until it encloses the
+true area or volume, which removes the leading error of the faceting.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import gmsh
+import numpy as np
+
+model, shapes = gmsh.model, gmsh.model.occ
+
+
+def name_groups(dimension: int, name_at: Callable[[np.ndarray, np.ndarray], str]) -> dict[str, list[int]]:
+    """Name each part of the boundary by the size and the centre of its bounding box, and the inside `fluid`."""
+    shapes.synchronize()
+    bodies, groups = model.getEntities(dimension), {}
+    for _, tag in model.getBoundary(bodies, oriented=False):
+        low, high = np.reshape(model.getBoundingBox(dimension - 1, tag), (2, 3))
+        groups.setdefault(name_at(*np.round([high - low, (low + high) / 2], 3)), []).append(tag)
+    for name, tags in groups.items():
+        model.addPhysicalGroup(dimension - 1, tags, name=name)
+    model.addPhysicalGroup(dimension, [tag for _, tag in bodies], name="fluid")
+    return groups
+
+
+def grade_from_ball(radius: float, size: float, growth: float, largest: float) -> None:
+    """Cells of `size` on a circle or sphere about the origin, growing with the distance from it."""
+    model.mesh.setSizeCallback(
+        lambda _, __, x, y, z, ___: min(largest, size + growth * abs(np.sqrt(x * x + y * y + z * z) - radius))
+    )
+
+
+def restore_measure(dimension: int, tags: list[int], axes: list[int], measure: float) -> None:
+    """Scale a wall about the origin along `axes`, so that it encloses `measure`."""
+    corners = np.concatenate([model.mesh.getElements(dimension - 1, tag)[2][0] for tag in tags])
+    simplices = np.array([model.mesh.getNode(node)[0][:dimension] for node in corners]).reshape(
+        -1, dimension, dimension
+    )
+    enclosed = np.abs(np.linalg.det(simplices)).sum() / (dimension - 1) / len(axes)
+    factors = np.where(np.isin(range(3), axes), (measure / enclosed) ** (1 / len(axes)), 1)
+    for node in np.unique(corners):
+        model.mesh.setNode(node, model.mesh.getNode(node)[0] * factors, [])
+
+
+def cylinder() -> None:
+    shapes.cut([(2, shapes.addRectangle(-7, -2, 0, 14, 4))], [(2, shapes.addDisk(0, 0, 0, 1, 1))])
+    groups = name_groups(2, lambda _, at: {-7: "inlet", 7: "outlet"}.get(at[0], "wall" if at[1] else "cylinder"))
+    grade_from_ball(1, size=2 * np.pi / 96, growth=0.3, largest=0.8)
+    model.mesh.generate(2)
+    restore_measure(2, groups["cylinder"], [0, 1], np.pi)
+
+
+def cylinder_array(solid_fraction: float) -> None:
+    radius = np.sqrt(solid_fraction / np.pi)
+    shapes.cut([(2, shapes.addRectangle(-0.5, -0.5, 0, 1, 1))], [(2, shapes.addDisk(0, 0, 0, radius, radius))])
+    sides = {(-0.5, 0): "left", (0.5, 0): "right", (0, -0.5): "bottom", (0, 0.5): "top"}
+    groups = name_groups(2, lambda _, at: sides.get(tuple(at[:2]), "cylinder"))
+    for axis, (source, copy) in enumerate([("left", "right"), ("bottom", "top")]):
+        translation = np.eye(4)
+        translation[axis, 3] = 1
+        model.mesh.setPeriodic(1, groups[copy], groups[source], translation.ravel())
+    grade_from_ball(radius, size=2 * np.pi * radius / 80, growth=0.3, largest=0.12)
+    model.mesh.generate(2)
+    restore_measure(2, groups["cylinder"], [0, 1], solid_fraction)
+
+
+def sphere() -> None:
+    shapes.cut([(3, shapes.addCylinder(-4, 0, 0, 8, 0, 0, 2))], [(3, shapes.addSphere(0, 0, 0, 1))])
+    groups = name_groups(3, lambda size, _: {0: "ends", 2: "sphere", 8: "tube"}[size[0]])
+    grade_from_ball(1, size=0.33, growth=0.25, largest=1.0)
+    model.mesh.generate(3)
+    restore_measure(3, groups["sphere"], [0, 1, 2], 4 / 3 * np.pi)
+    restore_measure(3, groups["tube"], [1, 2], 8 * 4 * np.pi)
+
+
+def step() -> None:
+    for x, y, width in [(-2, 0, 2), (0, 0, 6), (0, -1, 6)]:
+        shapes.addRectangle(x, y, 0, width, 1)
+    shapes.removeAllDuplicates()
+    name_groups(2, lambda _, at: {-2: "inlet", 6: "outlet"}.get(at[0], "wall"))
+    for _, curve in model.getEntities(1):
+        model.mesh.setTransfiniteCurve(curve, round(2 * shapes.getMass(1, curve)) + 1)
+    for _, surface in model.getEntities(2):
+        model.mesh.setTransfiniteSurface(surface)
+        model.mesh.setRecombine(2, surface)
+    model.mesh.generate(2)
+
+
+MESHES = {
+    "cylinder": cylinder,
+    **{f"cylinder-array-{fraction}": partial(cylinder_array, fraction) for fraction in (0.1, 0.3, 0.5)},
+    "sphere": sphere,
+    "step": step,
+}
+
+
+def main(folder: Path) -> None:
+    for name, make in MESHES.items():
+        gmsh.initialize(readConfigFiles=False)
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+        make()
+        for node in model.mesh.getNodes()[0]:  # short numbers keep the files small
+            model.mesh.setNode(node, np.round(model.mesh.getNode(node)[0], 8) + 0.0, [])
+        gmsh.write(str(folder / f"{name}.msh"))
+        gmsh.finalize()
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent)
