@@ -1,6 +1,7 @@
 """From a validated case to its mesh and its problem."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ import sympy
 from vemstokes.case.boundaries import Selection, select_boundaries
 from vemstokes.case.expressions import Expressions
 from vemstokes.case.materials import Materials, assign_materials
+from vemstokes.case.meshes import find_mesh_file, missing_mesh
 from vemstokes.case.schema import Case, FamilySpec
+from vemstokes.case.solutions import exact_solution, require_modest_derivatives
 from vemstokes.errors import InputError
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.sides import facet_angles
 from vemstokes.problem.conditions import Condition, holds_transposed_stress
-from vemstokes.problem.exact import ExactSolution, named_solution
+from vemstokes.problem.exact import ExactSolution
 from vemstokes.problem.fields import Field
 from vemstokes.problem.problem import Problem
 
@@ -23,51 +26,42 @@ from vemstokes.problem.problem import Problem
 def build_mesh(case: Case) -> Mesh:
     if isinstance(case.mesh, FamilySpec):
         return generate(**case.mesh.model_dump())
+    path = find_mesh_file(case.mesh, case.source)
+    if path is None:
+        raise missing_mesh(case.mesh, case.source)
     from vemstokes.mesh.formats import read_mesh
 
-    return read_mesh(case.source.folder / case.mesh)
+    return read_mesh(path)
 
 
 def build_problem(case: Case, mesh: Mesh) -> Problem:
     expressions = Expressions(case.parameters, mesh.dimension)
-    exact = _exact_solution(case, mesh, expressions)
+    exact = exact_solution(case, mesh, expressions)
     materials = assign_materials(case, mesh, expressions)
     selections, periodic, reported = select_boundaries(case, mesh, expressions)
     symmetric = _is_symmetric(case, mesh, materials.viscosity, selections)
-    if exact:
-        force = materials.derive("force of the exact solution", lambda *terms: exact.force(*terms, symmetric))
-    else:
-        force = expressions.vector_field("force", case.force, ("force",))
-    if force and all(component == 0 for piece in force.pieces for component in piece):
-        force = None
+    force = _force(case, expressions, materials, exact, symmetric)
     conditions = tuple(_condition(one, expressions, materials, exact, symmetric) for one in selections)
     return Problem(mesh, materials.viscosity, materials.drag, force, conditions, periodic, symmetric, reported, exact)
 
 
 def resolved_case(case: Case, problem: Problem) -> dict[str, Any]:
-    """The case with its defaults filled in, as plain data that `load_case` accepts."""
+    """The case with its defaults filled in, as plain data that `load_case` accepts from any folder."""
     stress = "symmetric" if problem.symmetric else "gradient"
-    return case.model_dump(mode="json", exclude_none=True) | {"scheme": case.resolved_scheme, "stress": stress}
+    data = case.model_dump(mode="json", exclude_none=True) | {"scheme": case.resolved_scheme, "stress": stress}
+    path = find_mesh_file(case.mesh, case.source) if isinstance(case.mesh, str) else None
+    return data | {"mesh": str(path.absolute())} if path else data
 
 
-def _exact_solution(case: Case, mesh: Mesh, expressions: Expressions) -> ExactSolution | None:
-    if case.solution is None:
-        return None
-    if case.force is not None:
-        raise InputError("`solution` supplies the force. Remove either `force` or `solution`.", ("force",))
-    if isinstance(case.solution, str):
-        exact = named_solution(case.solution)
-        if len(exact.velocity) != mesh.dimension:
-            raise InputError(
-                f"'{case.solution}' is a {len(exact.velocity)}D solution, and the mesh is {mesh.dimension}D. "
-                f"Choose a {mesh.dimension}D one, such as {'paper' if mesh.dimension == 2 else 'taylor-green'}.",
-                ("solution",),
-            )
-        return exact
-    velocity = expressions.vector(case.solution.velocity, ("solution", "velocity"))
-    exact = ExactSolution(tuple(velocity), expressions.scalar(case.solution.pressure, ("solution", "pressure")))
-    exact.require_divergence_free(mesh)
-    return exact
+def _force(
+    case: Case, expressions: Expressions, materials: Materials, exact: ExactSolution | None, symmetric: bool
+) -> Field | None:
+    """None if it is zero everywhere."""
+    force = expressions.vector_field("force", case.force, ("force",))
+    if exact:
+        require_modest_derivatives({viscosity for viscosity, _ in materials.pairs}, 1, ("viscosity",))
+        force = materials.derive("force of the exact solution", partial(exact.force, symmetric=symmetric))
+    return force if force and any(component != 0 for piece in force.pieces for component in piece) else None
 
 
 def _is_symmetric(case: Case, mesh: Mesh, viscosity: Field, selections: list[Selection]) -> bool:
@@ -95,7 +89,7 @@ def _condition(
 ) -> Condition:
     """The data that the case gives; where it gives none, those of the exact solution, or else zero."""
     name, kind, spec = selection.name, selection.kind, selection.spec
-    key, label = ("boundaries", name, kind), f"{kind} on '{name}'"
+    key, label = (*selection.key, kind), f"{kind} on '{name}'"
     velocity = load = None
     if exact and kind not in ("outflow", "traction"):
         velocity = exact.velocity_field
@@ -111,7 +105,9 @@ def _condition(
         load = Field(label, key, [[expressions.scalar(spec.pressure, key)]])
     elif not exact and kind in ("velocity", "traction", "pressure"):
         value = "0" if kind == "pressure" else str([0] * expressions.dimension)
-        raise InputError(f"'{kind}' needs a value, as in {{{kind}: {value}}}, or a `solution` to supply it.", key[:2])
+        raise InputError(
+            f"'{kind}' needs a value, as in {{{kind}: {value}}}, or a `solution` to supply it.", selection.key
+        )
     return Condition(name, kind, selection.faces, velocity, load)
 
 

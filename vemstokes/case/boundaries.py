@@ -1,18 +1,18 @@
 """Which faces each entry of `boundaries` and `periodic` means."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vemstokes.case.expressions import Expressions
-from vemstokes.case.groups import find_group
+from vemstokes.case.groups import default_name, find_group, known_groups
 from vemstokes.case.schema import BoundarySpec, Case
 from vemstokes.case.source import Key
-from vemstokes.errors import InputError, format_point, suggest
+from vemstokes.case.where import faces_where
+from vemstokes.errors import InputError, format_point
 from vemstokes.mesh.mesh import Group, Mesh
 from vemstokes.mesh.sides import box_sides
-from vemstokes.problem.fields import Field
 from vemstokes.problem.periodic import match_faces
 
 log = logging.getLogger(__name__)
@@ -20,9 +20,12 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Selection:
+    """The faces that get one kind of condition, and the `key` in the case that says so."""
+
     name: str
     kind: str
     faces: np.ndarray
+    key: Key
     spec: BoundarySpec | None = None
 
 
@@ -34,34 +37,42 @@ def select_boundaries(
     A `where` takes its faces away from named groups, and `default` gets what is left.
     """
     groups = (*mesh.boundaries, *(side for side in box_sides(mesh) if not find_group(mesh.boundaries, side.name)))
-    sides = [[_named(mesh, groups, name, ("periodic", i)) for name in pair] for i, pair in enumerate(case.periodic)]
-    pairs = np.vstack([np.empty((0, 2), dtype=int), *(match_faces(mesh, *pair) for pair in sides)])
-    periodic = [Selection(side.name, "periodic", side.members) for pair in sides for side in pair]
-    entries = {name: spec for name, spec in case.boundaries.items() if name != "default"}
-    carved = [
-        _by_position(mesh, groups, name, spec, expressions) for name, spec in entries.items() if spec.where is not None
+    periodic, pairs = _periodic(case, mesh, groups)
+    default = default_name(case.boundaries, groups, ("boundaries",))
+    if default is not None and case.boundaries[default].where is not None:
+        raise InputError("`default` takes whatever is left, so it has no `where`. Rename it.", ("boundaries", default))
+    entries = [
+        _entry(mesh, groups, name, spec, expressions) for name, spec in case.boundaries.items() if name != default
     ]
-    taken = np.concatenate([np.empty(0, dtype=int), *(selection.faces for selection in carved)])
-    named = [
-        Selection(name, spec.kind, np.setdiff1d(_named(mesh, groups, name, ("boundaries", name)).members, taken), spec)
-        for name, spec in entries.items()
-        if spec.where is None
-    ]
-    stated = [selection for selection in (*named, *carved, *periodic) if len(selection.faces)]
+    stated = [*_carved(entries), *periodic]
     selections, rest = _without_overlaps(mesh, stated)
     reported = [Group(selection.name, selection.faces) for selection in stated]
     if len(rest):
         parts = _split_by_group(mesh, rest, {group.name for group in reported})
-        selections.append(_default(case, mesh, rest, parts))
+        selections.append(_default(case, default, mesh, rest, parts))
         reported += parts
     return selections, pairs, tuple(reported)
+
+
+def _periodic(case: Case, mesh: Mesh, groups: tuple[Group, ...]) -> tuple[list[Selection], np.ndarray]:
+    selections: list[Selection] = []
+    pairs = [np.empty((0, 2), dtype=int)]
+    for index, names in enumerate(case.periodic):
+        key = ("periodic", index)
+        sides = [_named(mesh, groups, name, key) for name in names]
+        for side in sides:
+            if any(np.array_equal(side.members, other.faces) for other in selections):
+                raise InputError(f"'{side.name}' is paired twice. List each periodic side once.", key)
+            selections.append(Selection(side.name, "periodic", side.members, key))
+        pairs.append(match_faces(mesh, *sides))
+    return selections, np.vstack(pairs)
 
 
 def _named(mesh: Mesh, groups: tuple[Group, ...], name: str, key: Key) -> Group:
     """The boundary faces of a group, under the name that the case uses."""
     group = find_group(groups, name)
     if group is None:
-        known = suggest(name, (group.name for group in groups))
+        known = known_groups(name, groups)
         raise InputError(f"The mesh has no boundary '{name}'. {known} A new name needs `where`.", key)
     faces = group.members[mesh.face_cells[group.members, 1] < 0]
     if len(faces) == 0:
@@ -75,23 +86,25 @@ def _named(mesh: Mesh, groups: tuple[Group, ...], name: str, key: Key) -> Group:
     return Group(name, faces)
 
 
-def _by_position(
-    mesh: Mesh, groups: tuple[Group, ...], name: str, spec: BoundarySpec, expressions: Expressions
-) -> Selection:
-    """The boundary faces whose centroids satisfy `where`; only those of the group, if `name` is one."""
-    key = ("boundaries", name, "where")
-    faces = _named(mesh, groups, name, key).members if find_group(groups, name) else mesh.boundary_faces
-    test = Field(f"`where` of '{name}'", key, [[expressions.scalar(spec.where, key)]])
-    centroids = mesh.face_geometry.centroids[faces]
-    chosen = faces[test(mesh.face_cells[faces, 0], centroids[:, :, None])[:, 0, 0] != 0]
-    if len(chosen) == 0:
-        raise InputError(
-            f"`where` selects no face for '{name}'. It is tested at the centroids of the boundary faces, which lie between "
-            f"{format_point(centroids.min(axis=0))} and {format_point(centroids.max(axis=0))}. "
-            "Leave a margin, as in x < 1e-6 for x == 0.",
-            key,
-        )
-    return Selection(name, spec.kind, chosen, spec)
+def _entry(mesh: Mesh, groups: tuple[Group, ...], name: str, spec: BoundarySpec, expressions: Expressions) -> Selection:
+    """The faces of the group; `where` narrows those, or the whole boundary if the name is new."""
+    key = ("boundaries", name)
+    is_new = spec.where is not None and find_group(groups, name) is None
+    faces = mesh.boundary_faces if is_new else _named(mesh, groups, name, key).members
+    if spec.where is not None:
+        faces = faces_where(mesh, faces, expressions.scalar(spec.where, (*key, "where")), name)
+    return Selection(name, spec.kind, faces, key, spec)
+
+
+def _carved(entries: list[Selection]) -> list[Selection]:
+    """The entries, once those with a `where` have taken their faces from the others."""
+    placed = [entry for entry in entries if entry.spec and entry.spec.where is not None]
+    taken = np.concatenate([np.empty(0, dtype=int), *(entry.faces for entry in placed)])
+    named = [replace(entry, faces=np.setdiff1d(entry.faces, taken)) for entry in entries if entry not in placed]
+    for entry in named:
+        if len(entry.faces) == 0:
+            log.warning("The condition on '%s' holds nowhere: entries with `where` take all its faces.", entry.name)
+    return [entry for entry in (*named, *placed) if len(entry.faces)]
 
 
 def _without_overlaps(mesh: Mesh, stated: list[Selection]) -> tuple[list[Selection], np.ndarray]:
@@ -107,14 +120,15 @@ def _without_overlaps(mesh: Mesh, stated: list[Selection]) -> tuple[list[Selecti
             if other >= 0 and meaning(stated[other]) != meaning(selection):
                 shared = selection.faces[holders[selection.faces] == other][0]
                 raise InputError(
-                    f"'{stated[other].name}' and '{selection.name}' give different conditions to the face at "
-                    f"{format_point(mesh.face_geometry.centroids[shared])}. Remove one, or narrow it with `where`.",
-                    ("boundaries", stated[other].name),
+                    f"'{stated[other].name}' and '{selection.name}' give different conditions ({stated[other].kind} "
+                    f"and {selection.kind}) to the face at {format_point(mesh.face_geometry.centroids[shared])}. "
+                    "Remove one, or narrow it with `where`.",
+                    stated[other].key,
                 )
         faces = selection.faces[holders[selection.faces] < 0]
         holders[faces] = index
         if len(faces):
-            selections.append(Selection(selection.name, selection.kind, faces, selection.spec))
+            selections.append(replace(selection, faces=faces))
     return selections, mesh.boundary_faces[holders[mesh.boundary_faces] < 0]
 
 
@@ -126,16 +140,11 @@ def _split_by_group(mesh: Mesh, faces: np.ndarray, used_names: set[str]) -> list
     return [part for part in (*parts, Group("default", unnamed)) if len(part.members)]
 
 
-def _default(case: Case, mesh: Mesh, faces: np.ndarray, parts: list[Group]) -> Selection:
-    spec = case.boundaries.get("default")
-    if spec is not None:
-        if spec.where is not None:
-            raise InputError(
-                "`default` takes whatever is left, so it has no `where`. Rename it.", ("boundaries", "default")
-            )
-        return Selection("default", spec.kind, faces, spec)
+def _default(case: Case, name: str | None, mesh: Mesh, faces: np.ndarray, parts: list[Group]) -> Selection:
+    if name is not None:
+        return Selection("default", case.boundaries[name].kind, faces, ("boundaries", name), case.boundaries[name])
     if case.solution is not None:
-        return Selection("default", "velocity", faces)
+        return Selection("default", "velocity", faces, ("solution",))
     names = ", ".join("faces in no group" if part.name == "default" else f"'{part.name}'" for part in parts)
     raise InputError(
         f"There is no condition on {names}, for example at {format_point(mesh.face_geometry.centroids[faces[0]])}. "

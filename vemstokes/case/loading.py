@@ -1,6 +1,6 @@
 """Reading a case, overriding its keys, and validating it."""
 
-import copy
+import json
 import os
 import sys
 from collections.abc import Mapping
@@ -8,12 +8,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import yaml
 from pydantic import ValidationError
 
+from vemstokes.case.expressions import Expressions
+from vemstokes.case.keys import Normaliser
+from vemstokes.case.messages import explain
+from vemstokes.case.overrides import override, resolve_path
+from vemstokes.case.reading import read_yaml
 from vemstokes.case.schema import Case
-from vemstokes.case.source import Source
-from vemstokes.errors import InputError
+from vemstokes.case.source import OVERRIDDEN, Lines, Source, abridged
+from vemstokes.case.text import decode
+from vemstokes.errors import InputError, suggest
+from vemstokes.limits import MAX_CASE_BYTES
+from vemstokes.problem.tokens import names_in, plain_name
 
 CaseLike = Case | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -25,40 +32,99 @@ def load_case(source: CaseLike, overrides: Mapping[str, Any] | None = None) -> C
 
 
 def read_case_data(source: CaseLike) -> tuple[dict[str, Any], Source]:
-    """The case's keys as given, not yet validated."""
-    if isinstance(source, Case):
-        return source.model_dump(exclude_unset=True, exclude_none=True), source.source
-    if isinstance(source, Mapping):
-        return dict(source), Source()
-    path = Path(source)
-    try:
-        text = sys.stdin.read() if source == "-" else path.read_text(encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the case ({error.strerror}). Check the path.") from error
+    """The case as plain data with known keys, whose values are not yet validated."""
+    if isinstance(source, Case | Mapping):
+        return _normalised(source, source.source if isinstance(source, Case) else Source())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A case cannot be of type {type(source).__name__}. Give a file's path or a mapping.")
+    path = Path(os.path.expanduser(source))
     origin = Source("standard input") if source == "-" else Source(str(path), path.stem, path.parent)
-    return yaml.safe_load(text), origin
+    data, lines = read_yaml(decode(_content(None if source == "-" else path, origin), origin), origin)
+    if not isinstance(data, dict):
+        found = "is empty" if data is None else "is a list" if isinstance(data, list) else "has no keys"
+        raise InputError(
+            f"{origin.label}: the case {found}. It needs lines such as `mesh: channel.msh` and `k: 2`, "
+            "with a space after each colon. `vemstokes init` writes an example."
+        )
+    return _normalised(data, replace(origin, lines=lines))
 
 
 def validate_case(data: dict[str, Any], origin: Source, overrides: Mapping[str, Any]) -> Case:
-    data, lines = copy.deepcopy(data), dict(origin.lines)
-    for path, value in overrides.items():
-        *parents, last = path.split(".")
-        section = data
-        for parent in parents:
-            section = section.setdefault(parent, {})
-        section[last] = value
-        lines[(*parents, last)] = 0
-    origin = replace(origin, lines=lines)
-    try:
-        case = Case.model_validate(data)
-    except ValidationError as error:
-        first = error.errors()[0]
-        key = tuple(part for part in first["loc"] if not str(part).startswith("<"))
-        raise InputError(origin.place(key) + first["msg"]) from error
+    """The case that the data describe once the overrides are applied, in their order, to a copy."""
+    data, origin = _normalised(data, origin)
+    declared = _parameters(data).keys() | set()
+    with Source(lines={(): OVERRIDDEN}).locating_errors():
+        for path, value in overrides.items():
+            key = resolve_path(str(path), data)
+            override(data, key, value)
+            _mark_overridden(origin.lines, key)
+    with origin.locating_errors():
+        _refuse_idle_parameters(data, declared)
+        _evaluate_coordinates(data)
+        try:
+            case = Case.model_validate(data)
+        except ValidationError as failure:
+            raise explain(failure) from None
     case._source = origin
     return case
 
 
 def parse_value(text: str) -> Any:
     """A value typed on the command line, read as it would be in a case file."""
-    return yaml.safe_load(text)
+    try:
+        return read_yaml(text, Source())[0]
+    except InputError as error:
+        raise InputError(f"command line, '{abridged(text)}': {error}") from None
+
+
+def _content(path: Path | None, origin: Source) -> bytes:
+    """No more than it takes to see that a file is above the limit. None stands for standard input."""
+    try:
+        if path is None:
+            content = getattr(sys.stdin, "buffer", sys.stdin).read(MAX_CASE_BYTES + 1) if sys.stdin else b""
+            return content.encode() if isinstance(content, str) else content
+        with path.open("rb") as file:
+            return file.read(MAX_CASE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{abridged(origin.label, 300)}: cannot read the case ({cause}). Check the path.") from error
+
+
+def _normalised(data: Any, origin: Source) -> tuple[dict[str, Any], Source]:
+    origin = replace(origin, lines=dict(origin.lines))
+    with origin.locating_errors():
+        return Normaliser(origin.lines).plain(data), origin
+
+
+def _mark_overridden(lines: Lines, key: tuple[str | int, ...]) -> None:
+    """A number in a path may be a name or an index, so both are marked."""
+    lines[key] = OVERRIDDEN
+    names = 2 if key[0] == "boundaries" else 1
+    lines[(*key[:names], *(int(part) if str(part).isdecimal() else part for part in key[names:]))] = OVERRIDDEN
+
+
+def _parameters(data: dict[str, Any]) -> dict[str, Any]:
+    return data["parameters"] if isinstance(data.get("parameters"), dict) else {}
+
+
+def _refuse_idle_parameters(data: dict[str, Any], declared: set[str]) -> None:
+    """A misspelt `--set parameters.NAME` would otherwise change nothing, in silence."""
+    parameters = _parameters(data)
+    for name in parameters.keys() - declared:
+        if plain_name(name) not in names_in(
+            json.dumps(data | {"parameters": [*parameters.values()]}, ensure_ascii=False)
+        ):
+            known = suggest(name, sorted(declared))
+            raise InputError(f"The case neither has nor uses a parameter '{name}'. {known}", ("parameters", name))
+
+
+def _evaluate_coordinates(data: dict[str, Any]) -> None:
+    """Turn constant expressions in `mesh.box` and `probes`, such as 2*pi, into numbers."""
+    mesh, constants = data.get("mesh"), None
+    tables = {("mesh", "box"): mesh.get("box") if isinstance(mesh, dict) else None, ("probes",): data.get("probes")}
+    for key, rows in tables.items():
+        for i, row in enumerate(rows if isinstance(rows, list) else ()):
+            for j, entry in enumerate(row if isinstance(row, list) else ()):
+                if isinstance(entry, str):
+                    constants = constants or Expressions(_parameters(data), dimension=0)
+                    row[j] = float(constants.scalar(entry, (*key, i, j)))

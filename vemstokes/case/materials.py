@@ -8,19 +8,24 @@ import numpy as np
 import sympy
 
 from vemstokes.case.expressions import Expressions
-from vemstokes.case.groups import find_group
+from vemstokes.case.groups import default_name, find_group, known_groups
 from vemstokes.case.schema import Case
-from vemstokes.errors import InputError, format_point, suggest
+from vemstokes.errors import InputError, format_point
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.fields import Field
+from vemstokes.problem.operations import power
 
 
 @dataclass(frozen=True)
 class Materials:
-    """Each distinct pair of viscosity and drag (viscosity over permeability), and each cell's pair (cells,)."""
+    """Each distinct pair of viscosity and drag (viscosity over permeability), and each cell's pair (cells,).
+
+    `permeability` serves only to name the culprit when the drag is invalid; it is 1 in open fluid.
+    """
 
     pairs: list[tuple[sympy.Expr, sympy.Expr]]
     labels: np.ndarray | None
+    permeability: Field
 
     @property
     def viscosity(self) -> Field:
@@ -31,7 +36,8 @@ class Materials:
         if all(pair[1] == 0 for pair in self.pairs):
             return None
         pieces = [pair[1:] for pair in self.pairs]
-        return Field("viscosity over the permeability", ("permeability",), pieces, self.labels, "non-negative")
+        name = "viscosity over the permeability"
+        return Field(name, ("permeability",), pieces, self.labels, "non-negative", derived_from=self.permeability)
 
     def derive(self, name: str, formula: Callable[[sympy.Expr, sympy.Expr], Sequence[sympy.Expr]]) -> Field:
         """The field that `formula` makes of each material's viscosity and drag."""
@@ -45,8 +51,12 @@ def assign_materials(case: Case, mesh: Mesh, expressions: Expressions) -> Materi
     )
     codes, labels = np.unique(viscous * len(permeabilities) + porous, return_inverse=True)
     chosen = [(viscosities[code // len(permeabilities)], permeabilities[code % len(permeabilities)]) for code in codes]
-    pairs = [(viscosity, sympy.S.Zero if value is sympy.oo else viscosity / value) for viscosity, value in chosen]
-    return Materials(pairs, labels if len(pairs) > 1 else None)
+    pairs = [
+        (viscosity, sympy.S.Zero if value is sympy.oo else viscosity * power(value, -1)) for viscosity, value in chosen
+    ]
+    by_cell = labels if len(pairs) > 1 else None
+    finite = [[sympy.S.One if value is sympy.oo else value] for _, value in chosen]
+    return Materials(pairs, by_cell, Field("permeability", ("permeability",), finite, by_cell, "positive"))
 
 
 _OPEN = float("inf")
@@ -58,7 +68,7 @@ def _by_cell(name: str, given: Any, mesh: Mesh, expressions: Expressions) -> tup
     values: list[sympy.Expr] = []
 
     def number_of(source: Any, key: tuple[str, ...]) -> int:
-        is_open = name == "permeability" and str(source).lower().lstrip(".") in ("inf", "infinity")
+        is_open = name == "permeability" and str(source).lower().lstrip("+.") in ("inf", "infinity")
         value = sympy.oo if is_open else expressions.scalar(source, key)
         if value.is_Number and not value > 0:
             raise InputError(f"The {name} must be positive, and it is {float(value):g}. Correct it.", key)
@@ -68,28 +78,23 @@ def _by_cell(name: str, given: Any, mesh: Mesh, expressions: Expressions) -> tup
 
     if not isinstance(given, dict):
         return values, np.full(mesh.cell_count, number_of(given, (name,)))
-    numbers = np.full(mesh.cell_count, -1)
-    for region, source in given.items():
-        group = find_group(mesh.regions, region)
-        if group is None and region != "default":
-            raise InputError(
-                f"The mesh has no region '{region}'. {suggest(region, (g.name for g in mesh.regions))}", (name, region)
-            )
-        if group is not None:
-            number = number_of(source, (name, region))
-            if not np.isin(numbers[group.members], (-1, number)).all():
-                raise InputError(
-                    f"'{region}' overlaps a region with another {name}. Give each cell one value.", (name, region)
-                )
-            numbers[group.members] = number
+    numbers, default = np.full(mesh.cell_count, -1), default_name(given, mesh.regions, (name,))
+    for region in (region for region in given if region != default):
+        key, group = (name, region), find_group(mesh.regions, region)
+        if group is None:
+            raise InputError(f"The mesh has no region '{region}'. {known_groups(region, mesh.regions)}", key)
+        number = number_of(given[region], key)
+        if not np.isin(numbers[group.members], (-1, number)).all():
+            raise InputError(f"'{region}' overlaps a region with another {name}. Give each cell one value.", key)
+        numbers[group.members] = number
+    if default is not None:
+        numbers[numbers < 0] = number_of(given[default], (name, default))
     if (numbers < 0).any():
-        if "default" not in given:
-            cell = int(np.argmax(numbers < 0))
-            hint = " (`default: inf` is open fluid)" if name == "permeability" else ""
-            raise InputError(
-                f"No {name} is given at {format_point(mesh.cell_geometry.centroids[cell])}. Add that cell's region or a "
-                f"`default`{hint}. The regions are: {', '.join(group.name for group in mesh.regions) or 'none'}.",
-                (name,),
-            )
-        numbers[numbers < 0] = number_of(given["default"], (name, "default"))
+        place = format_point(mesh.cell_geometry.centroids[np.argmax(numbers < 0)])
+        hint = " (`default: inf` is open fluid)" if name == "permeability" else ""
+        raise InputError(
+            f"No {name} is given at {place}. Add that cell's region or a `default`{hint}. "
+            f"The regions are: {', '.join(group.name for group in mesh.regions) or 'none'}.",
+            (name,),
+        )
     return values, numbers

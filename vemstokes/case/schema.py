@@ -1,37 +1,73 @@
 """The keys of a case file and the values that they take."""
 
-from typing import Annotated, Any, Literal
+import re
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, PrivateAttr, Tag, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    PrivateAttr,
+    Tag,
+    model_validator,
+)
 
-from vemstokes.case.source import Source
-from vemstokes.limits import MAX_ORDER
+from vemstokes.case.source import Key, Source
+from vemstokes.limits import MAX_COORDINATE, MAX_ORDER
 
-CONDITION_KINDS = ("velocity", "no-slip", "outflow", "traction", "pressure", "slip")
+Kind = Literal["velocity", "no-slip", "outflow", "traction", "pressure", "slip"]
+CONDITION_KINDS = get_args(Kind)
+_ONE_KIND = f"exactly one condition ({', '.join(CONDITION_KINDS)})"
+FORM_TAGS = ("<mapping>", "<list>", "<plain>")
 
 
-def _keyword(value: Any) -> Any:
-    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+def keyword(value: Any) -> Any:
+    """No_Slip, no slip and no-slip are one word."""
+    return re.sub(r"[\s_\u2010-\u2013]+", "-", value.strip().lower()) if isinstance(value, str) else value
 
 
+def spelt_out_condition(value: Any) -> dict[str, Any]:
+    """`slip` and {slip: true} as {type: slip}."""
+    if not isinstance(value, dict):
+        return {"type": value}
+    flags = [key for key, item in value.items() if key in CONDITION_KINDS and _is_yes(item)]
+    if len(flags) == 1 and "type" not in value:
+        return {key: item for key, item in value.items() if key != flags[0]} | {"type": flags[0]}
+    return value
+
+
+def _is_yes(value: Any) -> bool:
+    return value is None or value is True or keyword(value) in ("yes", "true")
+
+
+# A validator's error says what is needed, and messages.py makes a sentence of it.
 def _not_boolean(value: Any) -> Any:
     if isinstance(value, bool):
-        raise ValueError("a number is needed here, not true or false")
+        raise ValueError("a number")
     return value
 
 
 def _whole(value: Any) -> Any:
-    """Counts may be written as 1e5, which some YAML readers hand over as text."""
+    """A count may be written as 1e5, even in quotes."""
     try:
-        return float(value) if isinstance(value, str) else _not_boolean(value)
+        return float(value) if isinstance(value, str) and not value.isdecimal() else _not_boolean(value)
     except ValueError:
         return _not_boolean(value)
 
 
 def _expression(value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, int | float | str):
-        raise ValueError("a number or an expression is needed here")
+        raise ValueError("a number or an expression")
     return value
+
+
+def _span(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[1] - ends[0] < max(1 / MAX_COORDINATE, 1e-9 * abs(ends[0])):
+        raise ValueError("a range [low, high] with the low end first, and well below the high one")
+    return ends
 
 
 def _form(value: Any) -> str:
@@ -41,9 +77,10 @@ def _form(value: Any) -> str:
 # Where a key takes two forms, the value's own form picks one, so that a mistake gets one message and not two.
 BY_FORM, MAPPING, PLAIN = Discriminator(_form), Tag("<mapping>"), Tag("<plain>")
 BY_LENGTH = Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<plain>")
-Keyword = BeforeValidator(_keyword)
+Keyword = BeforeValidator(keyword)
 Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=False)]
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=1)]
+Coordinate = Annotated[Number, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
 Expression = Annotated[Any, BeforeValidator(_expression)]
 
 
@@ -53,10 +90,10 @@ class Section(BaseModel):
 
 class FamilySpec(Section):
     family: Annotated[str, Keyword]
-    n: Annotated[Annotated[list[Count], Tag("<list>")] | Annotated[Count, PLAIN], BY_LENGTH] = 10
-    box: list[tuple[Number, Number]] | None = None
+    n: Annotated[Annotated[list[Count], Field(min_length=1), Tag("<list>")] | Annotated[Count, PLAIN], BY_LENGTH] = 10
+    box: list[Annotated[tuple[Coordinate, Coordinate], AfterValidator(_span)]] | None = None
     jitter: Annotated[Number, Field(ge=0, lt=1)] | None = None
-    seed: Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)] | None = None
+    seed: Annotated[int, BeforeValidator(_whole), Field(ge=0)] | None = None
 
 
 class SolutionSpec(Section):
@@ -67,28 +104,26 @@ class SolutionSpec(Section):
 class BoundarySpec(Section):
     """A condition: its kind alone, or a mapping with its data, or with `type` for a kind that has no data."""
 
-    type: Annotated[Literal["velocity", "no-slip", "outflow", "traction", "pressure", "slip"], Keyword] | None = None
-    where: Expression = None
+    type: Annotated[Kind, Keyword] | None = None
+    where: Expression | None = None
     velocity: list[Expression] | None = None
     traction: list[Expression] | None = None
-    pressure: Expression = None
+    pressure: Expression | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _accept_bare_kinds(cls, value: Any) -> Any:
-        if not isinstance(value, dict):
-            return value if isinstance(value, cls) else {"type": value}
-        flags = [
-            key for key in value if _keyword(key) in CONDITION_KINDS and (value[key] is None or value[key] is True)
-        ]
-        if len(flags) == 1 and "type" not in value:  # {where: ..., slip: true}
-            return {key: item for key, item in value.items() if key != flags[0]} | {"type": flags[0]}
+        if value is None:
+            raise ValueError(_ONE_KIND)
+        value = value if isinstance(value, cls) else spelt_out_condition(value)
+        if isinstance(value, dict) and not value.keys() <= cls.model_fields.keys():
+            raise ValueError(_ONE_KIND)
         return value
 
     @model_validator(mode="after")
     def _require_one_kind(self) -> "BoundarySpec":
         if len(self._kinds()) != 1:
-            raise ValueError(f"give exactly one of {', '.join(CONDITION_KINDS)}, as in {{where: x < 0, type: slip}}")
+            raise ValueError(_ONE_KIND)
         return self
 
     def _kinds(self) -> set[str]:
@@ -140,11 +175,20 @@ class Case(Section):
     force: list[Expression] | None = None
     boundaries: dict[str, BoundarySpec] = Field(default_factory=dict)
     periodic: list[tuple[str, str]] = Field(default_factory=list)
-    probes: list[list[Number]] = Field(default_factory=list)
+    probes: list[list[Coordinate]] = Field(default_factory=list)
     solver: SolverSpec = SolverSpec()
     adapt: AdaptSpec | None = None
 
     _source: Source = PrivateAttr(default_factory=Source)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_empty_sections(cls, data: Any) -> Any:
+        """A heading whose entries are all commented out is as good as absent."""
+        if not isinstance(data, dict):
+            return data
+        optional = ("parameters", "boundaries", "periodic", "probes", "solver")
+        return {key: value for key, value in data.items() if value is not None or key not in optional}
 
     @property
     def source(self) -> Source:
@@ -153,3 +197,22 @@ class Case(Section):
     @property
     def resolved_scheme(self) -> str:
         return self.scheme or ("enhanced" if self.force is None else "robust")
+
+
+SECTIONS: dict[str | int, type[Section]] = {
+    "mesh": FamilySpec,
+    "solution": SolutionSpec,
+    "solver": SolverSpec,
+    "adapt": AdaptSpec,
+}
+
+
+def keys_at(path: Key) -> list[str] | None:
+    """The keys that the mapping at this path takes; None where they are the user's own names."""
+    if not path:
+        return list(Case.model_fields)
+    if len(path) == 1 and path[0] in SECTIONS:
+        return list(SECTIONS[path[0]].model_fields)
+    if len(path) == 2 and path[0] == "boundaries":
+        return ["type", "where", *CONDITION_KINDS]
+    return None

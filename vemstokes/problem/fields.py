@@ -19,7 +19,7 @@ class Field:
     """`pieces[m]` holds the components' expressions in material m; `materials` (cells,) gives each cell's m.
 
     `name` is how messages call the field, and `key` is its place in the case. A value that is not finite, or
-    lacks the required `sign`, is an error.
+    lacks the required `sign`, is an error; the field that this one is `derived_from` is blamed if it fails too.
     """
 
     name: str
@@ -27,6 +27,7 @@ class Field:
     pieces: Sequence[Sequence[sympy.Expr]]
     materials: np.ndarray | None = None
     sign: Literal["positive", "non-negative"] | None = None
+    derived_from: Field | None = None
 
     @cached_property
     def degree(self) -> float:
@@ -45,14 +46,16 @@ class Field:
             coordinates = [np.ascontiguousarray(points[rows, axis]) for axis in range(points.shape[1])]
             for component, value in enumerate(evaluate(piece, coordinates)):
                 values[rows, component] = value
-        self._check(values, points)
+        self._check(values, cells, points)
         return values
 
-    def _check(self, values: np.ndarray, points: np.ndarray) -> None:
+    def _check(self, values: np.ndarray, cells: np.ndarray, points: np.ndarray) -> None:
         valid = np.isfinite(values)
         if self.sign:
             valid &= values > 0 if self.sign == "positive" else values >= 0
         if not valid.all():
+            if self.derived_from:
+                self.derived_from(cells, points)
             row, component, column = np.argwhere(~valid)[0]
             wanted = f"{self.sign} and finite" if self.sign else "a finite number"
             raise InputError(

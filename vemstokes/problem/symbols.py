@@ -1,4 +1,4 @@
-"""The vocabulary of expression trees, and their evaluation on arrays."""
+"""Expression trees: their values on arrays, their degree, and the size of their derivatives."""
 
 import operator
 from collections.abc import Callable, Sequence
@@ -8,66 +8,21 @@ from typing import Any
 import numpy as np
 import sympy
 
+from vemstokes.problem.operations import IsNonNegative, Operation, Power, Step, Where, atom_value
+
+__all__ = ["COORDINATES", "IsNonNegative", "Where", "derivative_sizes", "evaluate", "height", "polynomial_degree"]
+
 COORDINATES = sympy.symbols("x y z")
 
-
-class Step(sympy.Function):
-    """The floor of its argument; like its subclasses, it is flat between its jumps."""
-
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        return sympy.S.Zero
-
-
-class IsPositive(Step):
-    """1 where its argument is positive, else 0."""
-
-
-class IsNonNegative(Step):
-    """1 where its argument is positive or zero, else 0."""
-
-
-class Where(sympy.Function):
-    """Its second argument where the first is not zero, else its third."""
-
-    @classmethod
-    def eval(cls, condition: sympy.Expr, first: sympy.Expr, second: sympy.Expr) -> sympy.Expr | None:
-        return first if first == second else None
-
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        condition, first, second = self.args
-        return Where(condition, first.diff(symbol), second.diff(symbol))
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    """Small whole powers by multiplication, which is many times faster than `pow`."""
-    if np.ndim(exponent) == 0 and exponent in range(2, 17):
-        half = _power(base, exponent // 2) if exponent >= 4 else base
-        return half * half * base if exponent % 2 else half * half
-    return np.power(base, exponent)
-
-
-def _erf(argument: Any) -> Any:
-    from scipy.special import erf
-
-    return erf(argument)
-
-
-# `0 * condition` carries a NaN through, so that an undefined condition is not mistaken for a false one.
+# SymPy's own nodes. Its functions occur only in the named solutions.
 _KERNELS: dict[type, Callable[..., Any]] = {
     sympy.Add: lambda *terms: reduce(operator.add, terms),
     sympy.Mul: lambda *factors: reduce(operator.mul, factors),
-    sympy.Pow: _power,
-    sympy.Abs: np.abs,
-    sympy.erf: _erf,
-    Step: np.floor,
-    IsPositive: lambda a: np.heaviside(a, 0.0),
-    IsNonNegative: lambda a: np.heaviside(a, 1.0),
-    Where: lambda condition, a, b: np.where(condition != 0, a, b) + 0 * condition,
-    **{getattr(sympy, name): getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log")},
-    **{
-        getattr(sympy, "a" + name): getattr(np, "arc" + name)
-        for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
-    },
+    sympy.Pow: Power.kernel,
+    sympy.sin: np.sin,
+    sympy.cos: np.cos,
+    sympy.exp: np.exp,
+    sympy.atan2: np.arctan2,
 }
 
 
@@ -77,30 +32,50 @@ def evaluate(expressions: Sequence[sympy.Expr], coordinates: Sequence[np.ndarray
     A subexpression that recurs is computed once. Undefined values come out as NaN.
     """
     known: dict[sympy.Expr, Any] = dict(zip(COORDINATES, coordinates, strict=False))
-
-    def value(node: sympy.Expr) -> Any:
-        if node not in known:
-            if node.is_Atom:
-                known[node] = np.float64(node if node.is_real else np.nan)
-            else:
-                known[node] = _KERNELS.get(node.func, lambda *_: np.nan)(*map(value, node.args))
-        return known[node]
-
     with np.errstate(all="ignore"):
-        values = [value(expression) for expression in expressions]
-    known.clear()  # the recursive closure is a reference cycle, which would keep the arrays alive
-    return values
+        return [_value(expression, known) for expression in expressions]
+
+
+def _value(node: sympy.Expr, known: dict[sympy.Expr, Any]) -> Any:
+    if node not in known:
+        if node.is_Atom:
+            known[node] = atom_value(node)
+        else:
+            kernel = node.kernel if isinstance(node, Operation) else _KERNELS[node.func]
+            known[node] = kernel(*[_value(argument, known) for argument in node.args])
+    return known[node]
 
 
 def polynomial_degree(node: sympy.Expr) -> float:
     """A bound on the total degree, found without expanding; infinite if the expression is no polynomial."""
-    if not node.free_symbols:
-        return 0
-    if node.is_Symbol:
-        return 1
+    if node.is_Atom:
+        return int(node.is_Symbol)
     if node.is_Add or node.is_Mul:
         degrees = [polynomial_degree(argument) for argument in node.args]
         return max(degrees) if node.is_Add else sum(degrees)
-    if node.is_Pow and node.exp.is_Integer and node.exp > 0:
-        return int(node.exp) * polynomial_degree(node.base)
-    return float("inf")
+    if isinstance(node, sympy.Pow | Power) and node.args[1].is_Integer and node.args[1] > 0:
+        return int(node.args[1]) * polynomial_degree(node.args[0])
+    return float("inf") if node.free_symbols else 0
+
+
+def height(node: sympy.Expr) -> int:
+    """The most operations that lie within one another."""
+    levels, row = 0, set(node.args)
+    while row:
+        levels, row = levels + 1, {argument for member in row for argument in member.args}
+    return levels
+
+
+def derivative_sizes(node: sympy.Expr) -> tuple[int, int, int]:
+    """Roughly how many nodes the expression, its first and its second derivative have, found without forming them."""
+    if node.is_Atom:
+        return 1, int(node.is_Symbol), 0
+    sizes = [derivative_sizes(argument) for argument in node.args]
+    size, first, second = (sum(column) for column in zip(*sizes, strict=True))
+    varying = sum(argument[1] > 0 for argument in sizes)
+    if isinstance(node, Step):
+        return size + 1, 0, 0
+    if node.is_Add:
+        return size + 1, first, second
+    # The product rule and the chain rule alike copy the whole node for each argument that varies.
+    return size + 1, varying * size + first, varying**2 * size + 2 * varying * first + second
