@@ -4,7 +4,7 @@ import re
 
 from vemstokes.mesh.formats.source import Source
 
-MESHIO_FORMATS = {".bdf": "nastran", ".nas": "nastran", ".fem": "nastran", ".vol": "netgen", ".med": "med"}
+MESHIO_FORMATS = {".bdf": "nastran", ".nas": "nastran", ".fem": "nastran"}
 MESHIO_FORMATS |= {".ply": "ply", ".stl": "stl", ".tec": "tecplot", ".dat": "tecplot", ".avs": "avsucd"}
 MESHIO_FORMATS |= {".ugrid": "ugrid", ".xml": "dolfin", ".post": "permas", ".dato": "permas"}
 
@@ -32,6 +32,7 @@ _SUFFIXES = {
     "fvca6": ".typ3",
     "node_ele": ".node .ele",
     "matlab": ".mat",
+    "med": ".med",
     "su2": ".su2",
     "abaqus": ".inp",
     "through_meshio": " ".join(MESHIO_FORMATS),
@@ -39,6 +40,7 @@ _SUFFIXES = {
 _LOOKALIKES = {  # what people give in place of a mesh that is read, and what to do
     rb"\A\(\d+\s": ("a Fluent mesh", "Convert it with OpenFOAM's fluentMeshToFoam, and give the case folder."),
     rb"\A\$NOD": ("a Gmsh mesh of version 1", "Save it again with `gmsh FILE -save -format msh41`."),
+    rb"^mesh3d$": ("a Netgen mesh", "Save it with mesh.Export('FILE.msh', 'Gmsh2 Format')."),
     rb"\AMFEM ": ("an MFEM mesh", "Save it as VTK with MFEM's mesh-explorer."),
     rb"\A\0\x05\x16\x07": ("the macOS companion of a file", "Give the file whose name does not start with '._'."),
     rb"\APK\x03\x04": ("a ZIP archive", "Unpack it, and give the mesh file."),

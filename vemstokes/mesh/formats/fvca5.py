@@ -19,7 +19,9 @@ def read(source: Source) -> RawMesh:
             elements.add_polygons(cursor.lists("cells", len(points), base=1))
         elif sides := _SIDES.get(keyword):
             elements.add(polygon(sides), cursor.table("cells", sides).indices(len(points), base=1))
-        elif cursor.peek() and not any(word in keyword for word in ("vertices", "edges", "cent")):
+        elif not any(word in keyword for word in ("vertices", "edges", "cent")):
             # It may be a misspelt section of cells, and passing over it would leave holes.
             raise cursor.error(f"the section {quoted(keyword)} is not known.", "Correct its name, or remove it.")
+    if sections.parts[-1][0] in _SIDES:
+        source.doubt_end("the list of edges")
     return elements.raw_mesh(points)

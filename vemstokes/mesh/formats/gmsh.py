@@ -1,5 +1,7 @@
 """Gmsh's .msh files: the header, which settles the version and the encoding."""
 
+import re
+
 from vemstokes.mesh.formats import gmsh2, gmsh4
 from vemstokes.mesh.formats.cursor import Cursor
 from vemstokes.mesh.formats.source import CUT_SHORT, Source, quoted
@@ -12,7 +14,7 @@ def read(source: Source) -> RawMesh:
     header = Cursor(source, source.head, source.head.index(b"$MeshFormat") + len(b"$MeshFormat"))
     version, is_binary, size = header.word(), header.word() == b"1", header.word()
     cursor = _binary_cursor(source) if is_binary else Cursor(source, source.text)
-    if version in (b"2", b"2.0", b"2.1", b"2.2"):
+    if re.fullmatch(rb"2(\.[012]0*)?", version):  # Netgen writes 2.000000
         return gmsh2.read(cursor)
     if version == b"4.1" or (version in (b"4", b"4.0") and not is_binary):
         return gmsh4.read(cursor, "u4" if size == b"4" else "u8", is_draft=version != b"4.1")

@@ -29,29 +29,31 @@ def read(cursor: Cursor, size_kind: str, is_draft: bool) -> RawMesh:
     element_labels = model.read_elements(found[b"elements"], labels, elements)
     if elements.dimension == 2 and any(dimension == 3 for dimension, _ in model.groups):
         source.notice(f"the model has a volume, but the file has no 3D cells. {NO_CELLS}")
+    if len(model.partitions_with_cells) == 1 < model.partition_count:
+        source.notice(
+            f"the file holds 1 of {model.partition_count} partitions. "
+            "For the whole mesh, save it with Mesh.PartitionSplitMeshFiles = 0."
+        )
     return elements.raw_mesh(points, element_labels)
 
 
 @dataclass
 class _Model:
-    """`groups` holds the physical numbers of each entity, by its dimension and tag."""
+    """`groups` and `partitions` hold those of each entity, by its dimension and tag."""
 
     size: str
     is_draft: bool
     names: dict[tuple[int, int], str] = field(default_factory=dict)
     groups: dict[tuple[int, int], list[int]] = field(default_factory=dict)
     ghosts: set[int] = field(default_factory=set)
-    partitions: set[int] = field(default_factory=set)
+    partition_count: int = 1
+    partitions: dict[tuple[int, int], list[int]] = field(default_factory=dict)
+    partitions_with_cells: set[int] = field(default_factory=set)
 
     def read_partitions(self, cursor: Cursor) -> None:
-        total = cursor.integer(self.size)
+        self.partition_count = cursor.integer(self.size)
         self.ghosts = set(cursor.take(cursor.count("ghosts", self.size), 2, kind="i4").integers()[:, 0].tolist())
         self.read_entities(cursor, is_partitioned=True)
-        if len(self.partitions) < total:
-            cursor.source.notice(
-                f"the file holds {len(self.partitions)} of {total} partitions. "
-                "For the whole mesh, save it with Mesh.PartitionSplitMeshFiles = 0."
-            )
 
     def read_entities(self, cursor: Cursor, is_partitioned: bool) -> None:
         for dimension, count in enumerate([cursor.count("entities", self.size) for _ in range(4)]):
@@ -59,8 +61,7 @@ class _Model:
                 tag, parent_dimension = cursor.integer(), dimension
                 if is_partitioned:
                     parent_dimension, _parent = cursor.integer(), cursor.integer()
-                    partitions = self._tags(cursor)
-                    self.partitions.update(partitions if len(partitions) == 1 else ())
+                    self.partitions[dimension, tag] = self._tags(cursor)
                 cursor.take(6 if dimension or self.is_draft else 3)
                 numbers = [abs(number) for number in self._tags(cursor)]
                 # The cut between two partitions inherits the numbers of the region that it cuts.
@@ -101,6 +102,8 @@ class _Model:
                 elements.size += count
                 continue
             ids = elements.add(shape, table[:, 1:].lookup(nodes))
+            if dimension == top:
+                self.partitions_with_cells.update(self.partitions.get((dimension, entity), ()))
             for number in self.groups.get((dimension, entity), ()):
                 elements.tag(ids, self.names.get((dimension, number)), number)
         return self._complete(cursor, labels, total, "elements")

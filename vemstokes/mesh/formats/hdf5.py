@@ -1,5 +1,6 @@
 """Arrays from the HDF5 files behind XDMF and MATLAB 7.3."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,9 +13,10 @@ from vemstokes.mesh.formats.source import CUT_SHORT, Source, quoted
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[h5py.File]:
+def opened(path: Path, content: bytes | None = None) -> Iterator[h5py.File]:
+    """The file at `path`, whose `content` may be in memory already."""
     try:
-        with h5py.File(path, "r", locking=False) as file:  # locks fail on many network file systems
+        with h5py.File(io.BytesIO(content) if content else path, "r", locking=False) as file:  # locks fail on NFS
             yield file
     except (OSError, RuntimeError, KeyError, TypeError, ValueError) as error:
         if path.stat().st_size < 1024:

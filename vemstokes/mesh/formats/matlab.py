@@ -25,7 +25,7 @@ def read(source: Source) -> RawMesh:
     if source.data.startswith(b"MATLAB 7.3"):
         from vemstokes.mesh.formats import hdf5
 
-        with hdf5.opened(source.path) as file:
+        with hdf5.opened(source.path, source.data) as file:
             return _find_mesh(source, _hdf_fields(source, file, 0))
     if source.data[126:128] not in (b"IM", b"MI"):
         raise source.error("this is not a MAT-file of version 5 to 7.3.", "In MATLAB or Octave, use `save -v7`.")

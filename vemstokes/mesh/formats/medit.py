@@ -53,7 +53,7 @@ def read(source: Source) -> RawMesh:
 
 def _text_tables(source: Source) -> _Tables:
     """The coordinates, and each section of elements with their references."""
-    dimension = 3
+    dimension, keyword = 3, ""
     text = re.sub(rb'"[^"\n]*"', b"", source.uncommented())
     for word, cursor in Cursor(source, text).sections(rb"[a-z](?<!\S.)(?<!n(?=an))(?<!i(?=nf))\w*"):
         keyword = _SYNONYMS.get(decode(word), decode(word))
@@ -66,6 +66,8 @@ def _text_tables(source: Source) -> _Tables:
         elif cursor.peek() and not re.match(_HARMLESS, keyword):
             # It may hold cells, and passing over it would leave holes.
             raise cursor.error(f"the section {quoted(keyword)} is not read.", "Save a first-order mesh without it.")
+    if keyword != "end":
+        source.doubt_end("the keyword 'End'")
 
 
 def _binary_tables(source: Source) -> _Tables:

@@ -79,7 +79,7 @@ def _body(file: FoamFile) -> bytes:
     body, depth = b"", 1
     while depth:
         match = file.expect(rb"([^{}]*)([{}])", "'}'")
-        body += match[1] if depth == 1 else b""
+        body += match[1] + b";" if depth == 1 else b""
         depth += 1 if match[2] == b"{" else -1
     return body
 

@@ -66,6 +66,10 @@ class Source:
     def notice(self, message: str) -> None:
         log.warning("%s: %s", self.path, message)
 
+    def doubt_end(self, missing: str) -> None:
+        """For formats in which a file cut between two sections is still well formed."""
+        self.notice(f"{missing} is missing at the end. If the file is cut short, cells are missing too.")
+
     def spend(self, size: int) -> None:
         """Account for `size` bytes that are about to be inflated from this file."""
         self.allowance -= size

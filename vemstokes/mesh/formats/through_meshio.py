@@ -16,15 +16,15 @@ from vemstokes.mesh.formats import shapes
 from vemstokes.mesh.formats.detection import MESHIO_FORMATS
 from vemstokes.mesh.formats.elements import Elements, joined
 from vemstokes.mesh.formats.numbers import Numbers
-from vemstokes.mesh.formats.source import Source, decode, quoted
+from vemstokes.mesh.formats.source import CUT_SHORT, Source, decode, quoted
 from vemstokes.mesh.formats.xmltree import parse_xml
 from vemstokes.mesh.raw import RawMesh
 
 _SHAPES = {"vertex": shapes.POINT, "line": shapes.LINE, "triangle": shapes.TRIANGLE, "quad": shapes.QUADRILATERAL}
 _SHAPES |= {"tetra": shapes.TETRAHEDRON, "pyramid": shapes.PYRAMID, "wedge": shapes.WEDGE}
 _SHAPES |= {"hexahedron": shapes.HEXAHEDRON}
-_TAGS = ("nastran:ref", "netgen:index", "avsucd:material", "ugrid:ref")
-_TEXT_STREAM, _BYTE_STREAM = ("nastran", "netgen", "tecplot", "avsucd", "permas"), ("ply",)
+_TAGS = ("nastran:ref", "avsucd:material", "ugrid:ref")
+_TEXT_STREAM, _BYTE_STREAM = ("nastran", "tecplot", "avsucd", "permas"), ("ply",)
 
 
 class _Ending:
@@ -71,12 +71,14 @@ def _load(source: Source, name: str) -> Any:
     reader, content = import_module(f"meshio.{name}").read, source.data
     if name == "dolfin":
         parse_xml(source, source.text)  # refuses entities
+    if name == "stl" and b"\0" not in source.head and b"endsolid" not in source.text[-999:].lower():
+        raise source.error("'endsolid' is missing at the end.", CUT_SHORT)
     if name == "nastran" and b"BEGIN BULK" not in source.text:  # Gmsh leaves it out
         content = b"BEGIN BULK\n" + source.text
     elif name in _TEXT_STREAM or (name in ("ply", "stl", "dolfin") and b"\0" not in source.head):
         content = source.text
     with tempfile.TemporaryDirectory() as folder:  # NumPy reads only from real files
-        copy = Path(folder, source.plain_path.name)
+        copy = Path(folder, source.plain_path.name.lower())
         copy.write_bytes(decode(content).encode() if name in _TEXT_STREAM else content)
         if name in _TEXT_STREAM:
             with _EndingText(copy.open("rb"), encoding="utf-8") as text:
@@ -98,17 +100,8 @@ def _convert(source: Source, mesh: Any) -> RawMesh:
             raise source.error(f"cells of the type {quoted(block.type)} are not read.", "Export the mesh as VTU.")
         if len(nodes):
             elements.add(_SHAPES.get(family) or shapes.polygon(nodes.shape[1]), nodes)
-    ids = np.arange(elements.size)
     for key in set(_TAGS) & set(mesh.cell_data):
-        names = {(int(dimension), int(number)): name for name, (number, dimension) in _numbered_names(mesh)}
-        elements.tag_by_number(ids, joined([np.asarray(tags, dtype=np.int64) for tags in mesh.cell_data[key]]), names)
-    if "cell_tags" in mesh.cell_data:  # MED: each element has a family, and each family a list of groups
-        families = joined([np.asarray(tags, dtype=np.int64) for tags in mesh.cell_data["cell_tags"]])
-        for family, groups in mesh.cell_tags.items():
-            for group in groups:
-                elements.tag(ids[families == family], group)
+        elements.tag_by_number(
+            np.arange(elements.size), joined([np.asarray(tags, dtype=np.int64) for tags in mesh.cell_data[key]])
+        )
     return elements.raw_mesh(points)
-
-
-def _numbered_names(mesh: Any) -> list[tuple[str, Any]]:
-    return [(name, value) for name, value in mesh.field_data.items() if np.shape(value) == (2,)]

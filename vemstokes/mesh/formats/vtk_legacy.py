@@ -38,13 +38,17 @@ def read(source: Source) -> RawMesh:
 
 @dataclass
 class _Dataset:
-    """`lists` holds each cell list's offsets and items. `owner` says whose data arrays follow, and how many."""
+    """`lists` holds each cell list's offsets and items. `owner` says whose data arrays follow, and how many.
+
+    `width` is the number of components of the array read last.
+    """
 
     cursor: Cursor
     arrays: dict[str, Numbers] = field(default_factory=dict)
     lists: dict[str, tuple[np.ndarray, Numbers]] = field(default_factory=dict)
     data: dict[str, dict[str, Array]] = field(default_factory=dict)
     owner: tuple[str, int] = ("field", 0)
+    width: int = 1
 
     def read_section(self, keyword: str) -> None:
         cursor = self.cursor
@@ -55,7 +59,7 @@ class _Dataset:
         elif keyword == "dimensions":
             self.arrays[keyword] = cursor.as_text(lambda text: text.take(3))
         elif keyword == "points":
-            self.arrays[keyword] = self._values(3 * self._count("points"), cursor.word())
+            self.arrays[keyword] = self._values(self._count("points"), cursor.word(), 3)
         elif keyword == "cell_types":
             self.arrays[keyword] = self._values(self._count("cells"), b"int")
         elif keyword in _LISTS:
@@ -90,9 +94,10 @@ class _Dataset:
         check_count(self.cursor, count, of)
         return count
 
-    def _values(self, count: int, type_name: bytes) -> Numbers:
+    def _values(self, count: int, type_name: bytes, width: int = 1) -> Numbers:
         """The data after a header, which in a binary file start on the next line."""
         cursor, name = self.cursor, decode(type_name).lower()
+        self.width, count = width, count * width
         if cursor.byte_order or name.endswith("string"):
             cursor.line()
         if name.endswith("string"):
@@ -126,7 +131,8 @@ class _Dataset:
                 self._skip_metadata()
                 name = cursor.word()
             if name != b"NULL_ARRAY":
-                self._keep(name, self._values(self._count("components") * self._count("values"), cursor.word()))
+                width, count = self._count("components"), self._count("values")
+                self._keep(name, self._values(count, cursor.word(), width))
 
     def _attribute(self, keyword: str) -> None:
         cursor, count = self.cursor, self.owner[1]
@@ -140,21 +146,25 @@ class _Dataset:
             if cursor.peek().lower() == b"lookup_table":
                 cursor.word()
                 cursor.word()
-            self._keep(name, self._values(count * width, type_name))
+            self._keep(name, self._values(count, type_name, width))
         elif keyword in _WIDTHS:
-            self._values(count * _WIDTHS[keyword], cursor.word())
+            self._values(count, cursor.word(), _WIDTHS[keyword])
         else:
-            size = self._count("values") * (4 if keyword == "lookup_table" else count)
-            self._values(size, cursor.word() if keyword == "texture_coordinates" else colour)
+            size = self._count("values")
+            count, width = (size, 4) if keyword == "lookup_table" else (count, size)
+            self._values(count, cursor.word() if keyword == "texture_coordinates" else colour, width)
 
     def _keep(self, name: bytes, values: Numbers) -> None:
         if len(values):
             self.data.setdefault(self.owner[0], {})[decode(unquote_to_bytes(name))] = Array(lambda: values)
 
     def _skip_metadata(self) -> None:
+        """It ends with an empty line, but a component without a name has one too."""
         self.cursor.line()
-        while self.cursor.line():
-            pass
+        while line := self.cursor.line():
+            if line == b"COMPONENT_NAMES":
+                for _ in range(min(self.width, self.cursor.end - self.cursor.position)):
+                    self.cursor.line()
 
     def _skip_strings(self, count: int) -> None:
         """Text has one to a line. In binary, the top two bits of a string's length say how long that length is."""
