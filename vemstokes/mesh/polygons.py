@@ -77,13 +77,11 @@ def clip_ears(corners: np.ndarray) -> np.ndarray:
         ring = corners[polygon, remaining]
         ears = np.stack([np.roll(ring, 1, axis=1), ring, np.roll(ring, -1, axis=1)])
         sides = np.roll(ears, -1, axis=0) - ears
-        area = cross(sides[0], sides[1])
-        quality = area / (sides**2).sum(axis=(0, 3))
         others = ring[:, (np.arange(left)[:, None] + np.arange(2, left - 1)) % left]
-        depth = cross(sides[:, :, :, None], others - ears[:, :, :, None]).min(axis=0).max(axis=2)
-        # An ear that only grazes another corner is a last resort: it would leave a sliver behind.
-        score = np.where(depth < -1e-2 * area, quality, np.where(depth < -1e-12 * area, 1e-6 * quality, quality - 1))
-        best = np.argmax(np.where(quality > 0, score, score - 2), axis=1)[:, None]
+        clearance = -cross(sides[:, :, :, None], others - ears[:, :, :, None]).min(axis=0).max(axis=2)
+        # An ear that passes close to another corner leaves a sliver behind, and is as bad as a thin one.
+        score = np.minimum(cross(sides[0], sides[1]), clearance) / (sides**2).sum(axis=(0, 3))
+        best = np.argmax(score, axis=1)[:, None]
         triangles.append(remaining[polygon, (best + np.arange(-1, 2)) % left])
         remaining = remaining[np.arange(left) != best].reshape(count, left - 1)
     return np.stack([*triangles, remaining], axis=1)

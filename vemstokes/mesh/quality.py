@@ -71,7 +71,7 @@ def _shortest_edges(points: np.ndarray, faces: Ragged) -> np.ndarray:
 
 
 def _shapes(mesh: Mesh) -> Iterator[np.ndarray]:
-    """In batches, which cells (2, n) have a vertex, and which their centroid, beyond the plane of one of their faces."""
+    """In batches (2, n): which cells have a vertex, and which their centroid, beyond the plane of an own face."""
     geometry = mesh.face_geometry
     for cells in batches(mesh.cell_faces.counts * mesh.cell_vertices.counts):
         entries = mesh.cell_faces.positions(cells)

@@ -54,7 +54,7 @@ def _contacts(draft: Draft) -> tuple[np.ndarray, np.ndarray]:
         base, other = base[is_close], other[is_close]
         found.append(np.stack([base, other], axis=1)[surface.shades(base, other)])
     contacts = np.vstack(found)
-    return sides[contacts], surface.tolerance(*contacts.T)
+    return sides[contacts], 2 * surface.tolerance(*contacts.T)
 
 
 def _is_close(surface: Surface, base: np.ndarray, other: np.ndarray) -> np.ndarray:

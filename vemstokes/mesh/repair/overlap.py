@@ -65,7 +65,9 @@ def check_boundary(draft: Draft, mesh: Mesh) -> None:
         lowest, highest = surface.heights(base, other)
         tolerances, is_meant = 2 * surface.tolerance(base, other), is_tagged[base] | is_tagged[other]
         widest = np.where(is_meant, tolerances, NARROW_GAP * surface.widths[base])
-        near = np.flatnonzero((lowest >= -tolerances) & (highest <= widest))
+        # An overlap too shallow for the probes below counts as a gap; the far side of a thin cell lies deeper.
+        deepest = 0.25 * draft.thicknesses[surface.cells[[base, other]]].min(axis=0)
+        near = np.flatnonzero((lowest >= -np.minimum(deepest, widest)) & (highest <= widest))
         near = near[surface.shades(base[near], other[near])]
         for mask, chosen in ((in_slit, near[is_meant[near]]), (in_gap, near[~is_meant[near]])):
             mask[base[chosen]] = mask[other[chosen]] = True
