@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from vemstokes.case.loading import load_case
     from vemstokes.mesh.mesh import Mesh
     from vemstokes.output.result import read_result
-    from vemstokes.workflows.run import solve
+    from vemstokes.workflows.api import solve
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,7 +31,7 @@ _HOMES = {
     "Solution": "analysis.solution",
     "load_case": "case.loading",
     "read_result": "output.result",
-    "solve": "workflows.run",
+    "solve": "workflows.api",
 }
 
 

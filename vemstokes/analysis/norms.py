@@ -7,7 +7,7 @@ from vemstokes.problem.exact import ExactSolution
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.solvers.system import System
 from vemstokes.vem.batches import cut
-from vemstokes.vem.quadrature import Rule, cell_point_counts, cell_rule, data_order
+from vemstokes.vem.quadrature import Rule, cell_point_counts, cell_rule, data_order, graded_rule
 
 ERROR_NAMES = ("velocity_l2", "velocity_h1", "pressure_l2", "pressure_h1")
 _PRESSURE = ERROR_NAMES.index("pressure_l2")
@@ -25,6 +25,12 @@ def relative_errors(system: System, solution: Solution, exact: ExactSolution) ->
     def fill(batch: np.ndarray) -> None:
         table[batch] = _cell_means(solution, exact, batch, cell_rule(mesh, batch, order))
 
+    if exact.singular_point is not None:
+        distances = np.linalg.norm(mesh.cell_geometry.centroids[cells] - exact.singular_point, axis=1)
+        is_near = distances < 2 * mesh.cell_diameters[cells]
+        near, cells = cells[is_near], cells[~is_near]
+        if len(near):
+            table[near] = _cell_means(solution, exact, near, graded_rule(mesh, near, exact.singular_point, order + 8))
     width = max(solution.cell_basis.size, (mesh.dimension + 1) ** 2)
     parallel_map(fill, cut(cells, cell_point_counts(mesh, order)[cells] * width), track=True)
     table = system.team.sum(table)

@@ -1,12 +1,13 @@
 """The `vemstokes` command: its subcommands, and how it ends."""
 
+import io
 import os
 import signal
 import sys
+import time
 import traceback
 from contextlib import suppress
 from types import FrameType
-from typing import Any
 
 import click
 
@@ -14,6 +15,8 @@ from vemstokes import __version__
 from vemstokes.cli import console, init, mesh, options, report, solving
 from vemstokes.errors import VemStokesError
 from vemstokes.output.files import remove_unfinished
+from vemstokes.runtime import mpi
+from vemstokes.runtime.team import current_team, set_team
 
 CLOSED_PIPE_STATUS = 141
 """What a shell reports for any tool whose reader has gone."""
@@ -38,30 +41,58 @@ def main() -> None:
         signal.signal(number, _stop)
     with suppress(AttributeError):  # a name that the terminal's encoding lacks must not cost the result
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    sys.exit(invoke(sys.argv[1:]))
+    ranks, rank = mpi.launch()
+    sys.exit(invoke(sys.argv[1:]) if ranks == 1 else _invoke_on_ranks(sys.argv[1:], ranks, rank))
 
 
 def invoke(arguments: list[str]) -> int:
     """Run a command, report any failure as one message, and give the exit status."""
-    flags: dict[str, Any] = {}
+    team, flags = current_team(), {"quiet": current_team().rank > 0}
+    is_solving = next((word for word in arguments if not word.startswith("-")), "") in ("run", "convergence")
     try:
-        with vemstokes.make_context("vemstokes", arguments, obj=flags) as context:
-            vemstokes.invoke(context)
-    except click.exceptions.Exit as end:
-        return end.exit_code
-    except click.exceptions.NoArgsIsHelpError as error:
-        error.show()
-        return error.exit_code
+        with team.together(), suppress(click.exceptions.Exit):
+            if team.rank == 0 or is_solving:
+                with vemstokes.make_context("vemstokes", list(arguments), obj=flags) as context:
+                    vemstokes.invoke(context)
     except BrokenPipeError:
         _discard_output()
         return CLOSED_PIPE_STATUS
     except Exception as error:
-        if flags.get("debug"):
-            traceback.print_exc()
-        message, status = _explain(error)
-        console.say(f"error: {message}")
-        return status
+        return _complain(error, flags.get("debug", False)) if team.rank == 0 else _explain(error)[1]
     return 0
+
+
+def _invoke_on_ranks(arguments: list[str], ranks: int, rank: int) -> int:
+    """All ranks run the command, and the first one speaks for them."""
+    try:
+        team = mpi.MpiTeam(ranks)
+    except VemStokesError as error:
+        if rank == 0:
+            return _complain(error, "--debug" in arguments)
+        time.sleep(3)  # the launcher ends all ranks when one exits, and the first must have its say
+        return error.exit_status
+    set_team(team)
+    if "-" in arguments:  # only the first rank gets the launcher's standard input
+        sys.stdin = io.TextIOWrapper(io.BytesIO(team.on_first(lambda: sys.stdin.buffer.read())))
+    if team.rank > 0:
+        _discard_output()
+    try:
+        status = invoke(arguments)
+    except mpi.Stranded as stranded:
+        status = _complain(stranded.failure, "--debug" in arguments)
+        team.abort(status)
+    return team.on_first(lambda: status)
+
+
+def _complain(error: Exception, with_traceback: bool) -> int:
+    if isinstance(error, click.exceptions.NoArgsIsHelpError):
+        error.show()
+        return error.exit_code
+    if with_traceback:
+        traceback.print_exception(error)
+    message, status = _explain(error)
+    console.say(f"error: {message}")
+    return status
 
 
 def _explain(error: Exception) -> tuple[str, int]:

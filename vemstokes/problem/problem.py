@@ -1,11 +1,15 @@
 """The continuous problem: drag u - div(stress(u, p)) = force and div u = 0, with its boundary conditions."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from vemstokes.mesh.mesh import Group, Mesh
+from vemstokes.mesh.refinement import Refinement, inherit
 from vemstokes.mesh.topology import connected_labels
 from vemstokes.problem.conditions import Condition
 from vemstokes.problem.exact import ExactSolution
@@ -45,9 +49,42 @@ class Problem:
                 closed[self.face_pieces[condition.faces]] = False
         return closed
 
+    @property
+    def decouples(self) -> bool:
+        """Whether each velocity component meets the same plain Laplacian, with a wall that keeps it from drifting."""
+        is_plain = not self.symmetric and self.drag is None and self.viscosity.is_uniform
+        kinds = {condition.kind for condition in self.conditions}
+        return (
+            is_plain
+            and kinds <= {"velocity", "no-slip", "outflow", "periodic"}
+            and bool(kinds & {"velocity", "no-slip"})
+        )
+
     @cached_property
     def face_pieces(self) -> np.ndarray:
         return self.pieces[self.mesh.face_cells[:, 0]]
+
+    def refined(self, refinement: Refinement) -> Problem:
+        """The same problem on a finer mesh. Cells and faces inherit, so a `where` does not select anew."""
+
+        def moved(field: Field | None) -> Any:
+            if field is None or field.materials is None:
+                return field
+            return replace(field, materials=field.materials[refinement.cell_parents])
+
+        def faces(parents: np.ndarray) -> np.ndarray:
+            return np.flatnonzero(np.isin(refinement.face_parents, parents))
+
+        return replace(
+            self,
+            mesh=refinement.mesh,
+            viscosity=moved(self.viscosity),
+            drag=moved(self.drag),
+            force=moved(self.force),
+            conditions=tuple(replace(c, faces=faces(c.faces), load=moved(c.load)) for c in self.conditions),
+            periodic=refinement.periodic,
+            reported=inherit(self.reported, refinement.face_parents),
+        )
 
     def piece_means(self, cell_means: np.ndarray) -> np.ndarray:
         """For each cell (cells,), the mean of a field over the cell's piece if that is closed, and else zero."""

@@ -32,7 +32,8 @@ def advance(fraction: float) -> None:
 
 
 @contextmanager
-def _task(name: str) -> Iterator[None]:
+def task(name: str) -> Iterator[None]:
+    """Something under way, with a bar of its own."""
     _tasks.append(name)
     advance(0.0)
     try:
@@ -45,7 +46,7 @@ def _task(name: str) -> Iterator[None]:
 def phase(name: str, seconds: dict[str, float]) -> Iterator[None]:
     """Add the phase's wall time to `seconds[name]`. It is logged unless it is a small part of something larger."""
     start = time.perf_counter()
-    with _task(name):
+    with task(name):
         yield
     elapsed = time.perf_counter() - start
     seconds[name] = seconds.get(name, 0.0) + elapsed
@@ -63,5 +64,5 @@ def counting(total: int, name: str = "solves") -> Iterator[Callable[[str], None]
         advance(len(labels) / total)
         log.info("[%d/%d] %s", len(labels), total, label)
 
-    with _task(name):
+    with task(name):
         yield count

@@ -7,6 +7,7 @@ from functools import cache
 from typing import TypeVar
 
 from vemstokes.runtime import progress
+from vemstokes.runtime.team import current_team
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,10 +21,11 @@ def set_thread_count(count: int | None) -> None:
 
 
 def thread_count() -> int:
-    """The count asked for, or else the CPU affinity, capped by OMP_NUM_THREADS."""
+    """The count asked for, or the CPU affinity, capped by OMP_NUM_THREADS and a rank's share of the machine."""
     if _requested:
         return _requested
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = max(1, min(cores, (os.cpu_count() or 1) // current_team().size_on_this_machine))
     cap = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     return min(cores, int(cap)) if cap.isdecimal() and int(cap) > 0 else cores
 

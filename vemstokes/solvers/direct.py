@@ -1,7 +1,6 @@
 """The two direct routes. Each factorises one symmetric positive definite matrix."""
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from vemstokes.solvers.factorisation import factorise
@@ -20,13 +19,7 @@ class ScalarRoute:
     def __init__(self, system: System) -> None:
         self.system, operators = system, system.operators
         self._solve = factorise(operators.velocity_matrix((b.stiffness for b in operators.batches), coupled=False))
-        self._schur = SchurPreconditioner(system, self._solve)
-
-    @staticmethod
-    def serves(system: System) -> bool:
-        """A viscosity that varies slows the pressure iteration, so it takes the coupled route."""
-        is_plain = system.boundary_matrix is None and not system.motions and system.problem.drag is None
-        return is_plain and system.is_scalar and system.problem.viscosity.is_uniform
+        self._schur = SchurPreconditioner(system, self._solve, factorise)
 
     def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
         system, operators, extension = self.system, self.system.operators, self.system.constraints.extension
@@ -82,7 +75,9 @@ class CoupledRoute:
             batch.coupled_stiffness() + batch.gradient @ self._weights[batch.cells] @ transpose(batch.gradient)
             for batch in operators.batches
         )
-        self._solve = factorise(operators.velocity_matrix(blocks, coupled=True) + regularisation(system))
+        self._solve = factorise(
+            operators.velocity_matrix(blocks, coupled=True) + system.regularisation(system.space.sizes.face)
+        )
 
     def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
         # The factor is accurate to about half the digits, so each cycle aims no further and the next one refines.
@@ -99,10 +94,3 @@ class CoupledRoute:
 
     def _weigh(self, pressure: np.ndarray) -> np.ndarray:
         return (self._weights @ pressure[:, :, None])[:, :, 0]
-
-
-def regularisation(system: System) -> sparse.csr_array:
-    """What makes the coupled velocity block definite: a diagonal in the fixed directions, and a shift if it can drift."""
-    diagonal = system.diagonal.repeat(system.space.mesh.dimension)
-    fixed = sparse.eye_array(len(diagonal)) - system.constraints.projection(system.space.sizes.face)
-    return sparse.diags_array(diagonal) @ (fixed + sparse.eye_array(len(diagonal)) * (1e-8 if system.motions else 0))

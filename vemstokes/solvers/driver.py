@@ -1,6 +1,7 @@
 """Choosing a back end, and iterating with it until the true residual is small enough."""
 
-from dataclasses import dataclass, field
+import logging
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,8 +11,11 @@ from vemstokes.runtime.progress import phase
 from vemstokes.solvers.direct import CoupledRoute, ScalarRoute
 from vemstokes.solvers.system import System
 
+log = logging.getLogger(__name__)
+
 DEFAULT_TOLERANCES = {"direct": 1e-14, "iterative": 1e-12, "petsc": 1e-12}
 DEFAULT_MAX_ITERATIONS = 2000
+TRIAL_ITERATIONS = 400
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -22,18 +26,44 @@ class Backend(Protocol):
 
 @dataclass(frozen=True)
 class SolverSettings:
-    """`method` is direct, iterative or petsc. `options` are PETSc's."""
+    """`method` is direct, iterative or petsc. `options` are PETSc's. `may_fall_back`: on failure, go direct."""
 
     method: str
     tolerance: float | None = None
     max_iterations: int | None = None
-    options: dict[str, Any] | str = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+    may_fall_back: bool = False
+
+
+def parse_options(options: dict[str, Any] | str) -> dict[str, Any]:
+    """Options without their dashes, from a mapping or from a text as on PETSc's command line."""
+    if isinstance(options, dict):
+        return {name.lstrip("-"): value for name, value in options.items()}
+    parsed: dict[str, Any] = {}
+    name = ""
+    for word in options.split():
+        if word[:1] == "-" and word.lstrip("-")[:1].isalpha():
+            name = word.lstrip("-")
+            parsed[name] = None
+        elif name:
+            parsed[name] = word
+    return parsed
 
 
 def solve_system(
     system: System, settings: SolverSettings, seconds: dict[str, float]
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """The solution x, and the record's `solver` object."""
+    try:
+        return _attempt(system, settings, seconds)
+    except SolveError:
+        if not settings.may_fall_back:
+            raise
+    log.warning("The iterative solver did not converge, so the direct one takes over.")
+    return _attempt(system, replace(settings, method="direct"), seconds)
+
+
+def _attempt(system: System, settings: SolverSettings, seconds: dict[str, float]) -> tuple[np.ndarray, dict[str, Any]]:
     with phase("setup", seconds):
         backend = _backend(system, settings)
     with phase("solve", seconds):
@@ -41,7 +71,15 @@ def solve_system(
 
 
 def _backend(system: System, settings: SolverSettings) -> Backend:
-    return ScalarRoute(system) if ScalarRoute.serves(system) else CoupledRoute(system)
+    if settings.method == "petsc":
+        from vemstokes.solvers.petsc import PetscRoute
+
+        return PetscRoute(system, settings.options)
+    if settings.method == "iterative":
+        from vemstokes.solvers.iterative import IterativeRoute
+
+        return IterativeRoute(system)
+    return ScalarRoute(system) if system.problem.decouples and not system.motions else CoupledRoute(system)
 
 
 def _iterate(system: System, backend: Backend, settings: SolverSettings) -> tuple[np.ndarray, dict[str, Any]]:
@@ -51,7 +89,9 @@ def _iterate(system: System, backend: Backend, settings: SolverSettings) -> tupl
     tolerance that the user set does not.
     """
     tolerance = settings.tolerance or DEFAULT_TOLERANCES[settings.method]
-    limit = settings.max_iterations or DEFAULT_MAX_ITERATIONS
+    is_trial = settings.may_fall_back and settings.method == "iterative"
+    asked = settings.max_iterations or int(settings.options.get("ksp_max_it") or 0)
+    limit = asked or (TRIAL_ITERATIONS if is_trial else DEFAULT_MAX_ITERATIONS)
     solution, residual = np.zeros(system.size), system.deflate(system.scales * system.right_side)
     initial = norm = float(np.linalg.norm(residual))
     required, floor, iterations, is_stalled = tolerance * initial, 0.0, 0, False

@@ -1,27 +1,53 @@
-"""What a solve will cost, and so which method `auto` takes."""
+"""What a solve will cost, and so which method `auto` takes. docs/cluster.md compares the model with measurements."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import log2
 
+import numpy as np
+
+from vemstokes.errors import InputError
 from vemstokes.problem.problem import Problem
-from vemstokes.runtime.memory import available_memory
+from vemstokes.runtime.memory import available_memory, require_memory
+from vemstokes.runtime.team import Team
+from vemstokes.solvers.factorisation import has_fast_factorisation
 from vemstokes.vem.space import Sizes
+
+STRETCH_LIMIT = 15.0
+"""Multigrid fails on cells that are much longer than this for their width."""
+
+
+def restart_length(size: float) -> int:
+    """The steps in a GMRES cycle: as many as fit in half a gigabyte, within bounds."""
+    return int(np.clip(6e7 / max(size, 1), 40, 300))
 
 
 @dataclass(frozen=True)
 class Workload:
-    """The counts that decide a solve's cost. `is_coupled`: the velocity's components cannot be solved apart."""
+    """The counts that decide a solve's cost.
+
+    is_symmetric: the cells' matrices couple the components. is_coupled: a factorisation must.
+    slenderness: the cut across the domain's middle, relative to that of a square or cube with as many cells.
+    """
 
     sizes: Sizes
     cells: float
     faces: float
-    is_coupled: bool
+    is_symmetric: bool = False
+    is_coupled: bool = False
+    is_stretched: bool = False
+    slenderness: float = 1.0
 
     @classmethod
     def of(cls, problem: Problem, k: int) -> Workload:
         mesh = problem.mesh
-        return cls(Sizes(mesh.dimension, k), mesh.cell_count, mesh.face_count, problem.symmetric)
+        depths = mesh.cell_geometry.measures / mesh.cell_faces.sum(mesh.face_geometry.measures[mesh.cell_faces.values])
+        is_stretched = np.mean(mesh.cell_diameters > 2 * STRETCH_LIMIT * depths) > 0.05
+        cuts = [_cut_faces(problem, axis) for axis in range(mesh.dimension)]
+        slenderness = min(1.0, min(cuts) / (mesh.face_count / mesh.dimension / mesh.cell_count ** (1 / mesh.dimension)))
+        counts = Sizes(mesh.dimension, k), mesh.cell_count, mesh.face_count
+        return cls(*counts, problem.symmetric, not problem.decouples, bool(is_stretched), slenderness)
 
     @property
     def unknowns(self) -> int:
@@ -32,12 +58,70 @@ class Workload:
         """The entries of the cells' scalar stiffness matrices."""
         return self.cells * (2 * self.faces / self.cells * self.sizes.face + self.sizes.cell) ** 2
 
-    def memory(self, method: str) -> float:
-        return 40 * self.entries
+    @property
+    def factor_entries(self) -> float:
+        """The entries of the sparse factor under nested dissection."""
+        block = self.sizes.face * (self.sizes.dimension if self.is_coupled else 1)
+        degree = 2 * self.faces / self.cells
+        if self.sizes.dimension == 2:
+            per_face = degree / 2 * log2(max(2, self.faces * self.slenderness**2)) + degree / 2
+        else:
+            per_face = 0.9 * degree * (self.faces * self.slenderness**1.5) ** (1 / 3) + degree / 2
+        return self.faces * per_face * block**2
 
-    def fits(self) -> bool:
-        return self.memory("iterative") < available_memory()
+    def memory(self, method: str, ranks: int = 1) -> float:
+        """The peak, in bytes, of each of `ranks` processes."""
+        sizes, dimension = self.sizes, self.sizes.dimension
+        dofs = 2 * self.faces / self.cells * sizes.face + sizes.cell
+        stiffness = self.entries * (dimension**2 if self.is_symmetric else 1)
+        cells = 8 * (stiffness + self.cells * dofs * (2 * dimension * sizes.pressure + sizes.velocity))
+        mesh = self.faces * (300 if dimension == 2 else 1100) + 24 * self.cells * sizes.velocity**2
+        coupled = self.entries * (dimension**2 if self.is_coupled else 1)
+        if method == "direct":
+            solver = 40 * coupled + self.factor_entries * (11 if has_fast_factorisation() else 35)
+        elif method == "iterative":
+            solver = 8 * self.unknowns * (min(restart_length(self.unknowns), 80) + 20) + 100 * coupled / sizes.face**2
+        else:
+            solver = 8 * self.unknowns * 120 + 30 * dimension * self.entries + 30 * coupled
+        return 2.5e8 + mesh + (cells + solver) / ranks
+
+    def fits(self, method: str = "iterative") -> bool:
+        return self.memory(method) < 0.9 * available_memory()
+
+    def is_quicker_direct(self) -> bool:
+        """A factorisation's work grows like its entries squared over its size; an iteration's like the matrices."""
+        block = self.sizes.face * (self.sizes.dimension if self.is_coupled else 1)
+        work = self.factor_entries**2 / (self.faces * block) * (1 if has_fast_factorisation() else 12)
+        return work < 12_000 * self.entries * (4 if self.is_coupled else 1) + 1e10
 
 
-def choose_method(requested: str, workload: Workload) -> str:
-    return "direct"
+def choose_method(requested: str, workload: Workload, team: Team) -> str:
+    """The method to use, once it is known to fit in memory."""
+    method = requested
+    if team.size > 1 and requested not in ("auto", "petsc"):
+        raise InputError(
+            f"The {requested} solver runs in one process. Under MPI use `solver: petsc`; with "
+            "`options: {pc_type: lu}` that is a direct solve.",
+            ("solver",),
+        )
+    if team.size > 1:
+        method = "petsc"
+    elif requested == "auto":
+        is_direct = workload.fits("direct") and (workload.is_stretched or workload.is_quicker_direct())
+        method = "direct" if is_direct else "iterative"
+    remedy = (
+        "Use `solver: iterative`, a" if method == "direct" and workload.fits() else "Use more memory or machines, a"
+    )
+    what = f"The {method} solve of about {workload.unknowns:,} unknowns"
+    require_memory(
+        workload.memory(method, team.size) * team.size_on_this_machine, what, f"{remedy} coarser mesh or a lower k."
+    )
+    return method
+
+
+def _cut_faces(problem: Problem, axis: int) -> float:
+    """The faces between the cells on either side of the median along an axis."""
+    mesh = problem.mesh
+    is_beyond = np.argsort(np.argsort(mesh.cell_geometry.centroids[:, axis])) >= mesh.cell_count // 2
+    first, second = mesh.face_cells[mesh.face_cells[:, 1] >= 0].T
+    return max(1, np.count_nonzero(is_beyond[first] != is_beyond[second]))

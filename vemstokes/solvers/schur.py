@@ -3,13 +3,89 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
+from vemstokes.solvers.factorisation import Solver
 from vemstokes.solvers.system import System
+from vemstokes.vem.element import transpose
+
+LONGEST_COMPACT_DOMAIN = 16
+"""In units of measure over boundary measure, of which a square is 4 long and a cube 6."""
 
 
 class SchurPreconditioner:
-    def __init__(self, system: System, solve_velocity: Callable[[np.ndarray], np.ndarray]) -> None:
-        self._inverse_mass = system.split(system.scales)[1] ** 2
+    """The sum of `local_inverses` and the inverse of a Darcy operator on the cell means.
+
+    The first suits pressures that vary over less than the distance between walls. Along a channel, or in a porous
+    medium, longer waves obey Darcy's law, with the mobility that a uniform force produces.
+    """
+
+    def __init__(self, system: System, solve_velocity: Solver, invert: Callable[[sparse.csr_array], Solver]) -> None:
+        self._local = local_inverses(system)
+        self._solve_darcy = invert(darcy_matrix(system, solve_velocity)) if needs_darcy_term(system) else None
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
-        return self._inverse_mass * residual
+        """For pressures (cells, modes)."""
+        pressure = self._local @ residual[:, :, None] if self._local.shape[1] > 1 else self._local * residual[:, None]
+        pressure = pressure.reshape(residual.shape)
+        if self._solve_darcy:
+            pressure[:, :1] += self._solve_darcy(residual[:, :1].copy())
+        return pressure
+
+
+def local_inverses(system: System) -> np.ndarray:
+    """The inverse of the mass matrix weighted by 1 / viscosity (cells, 1, 1), doubled to centre the spectrum.
+
+    With drag, the inverse of each cell's own share of the complement is added (cells, modes, modes).
+    """
+    mesh, operators, modes = system.space.mesh, system.operators, system.space.sizes.pressure
+    viscous = (2 * system.viscosities / mesh.cell_geometry.measures)[:, None, None]
+    if system.problem.drag is None:
+        return viscous
+    mobilities = system.constraints.extension.power(2) @ (1 / system.diagonal)
+    blocks = [
+        batch.compliance
+        + transpose(batch.gradient) @ (mobilities[rows].repeat(mesh.dimension, 1)[..., None] * batch.gradient)
+        for batch, rows in zip(operators.batches, operators.rows, strict=True)
+    ]
+    return viscous * np.eye(modes) + 0.7 * np.linalg.pinv(system.per_cell(blocks, (modes, modes)), hermitian=True)
+
+
+def needs_darcy_term(system: System) -> bool:
+    """Whether the domain is porous, or long for its width."""
+    mesh = system.space.mesh
+    width = mesh.cell_geometry.measures.sum() / mesh.face_geometry.measures[mesh.boundary_faces].sum()
+    is_long = np.ptp(mesh.points, axis=0).max() > LONGEST_COMPACT_DOMAIN * width
+    return system.velocity_size > 0 and not system.motions and (is_long or system.problem.drag is not None)
+
+
+def darcy_matrix(system: System, solve_velocity: Solver) -> sparse.csr_array:
+    """-div(mobility grad p) by two-point fluxes (cells, cells), made definite by a small shift."""
+    mesh, constraints = system.space.mesh, system.constraints
+    geometry, count = mesh.face_geometry, len(constraints.free_faces)
+    linked = np.flatnonzero(constraints.positions[mesh.cell_faces.values] >= 0)
+    cells, faces = mesh.cell_faces.rows[linked], mesh.cell_faces.values[linked]
+    positions = constraints.positions[faces]
+    # The follower of a periodic pair points outward too, which is against its leader's normal.
+    areas = (
+        np.where(constraints.free_faces[positions] == faces, mesh.outward_signs[linked], -1) * geometry.measures[faces]
+    )
+    differences = sparse.csr_array((areas, (positions, cells)), shape=(count, mesh.cell_count))
+    depths = mesh.cell_geometry.measures / mesh.cell_faces.sum(geometry.measures[mesh.cell_faces.values])
+    volumes = np.bincount(positions, depths[cells] * geometry.measures[faces], count)
+    conductances = _normal_mobilities(system, solve_velocity, volumes) / (mesh.dimension * volumes)
+    matrix = differences.T @ sparse.diags_array(conductances) @ differences
+    masses = system.split(system.scales)[1][:, 0] ** -2
+    return sparse.csr_array(matrix + sparse.diags_array(1e-11 * (matrix.diagonal() + masses)))
+
+
+def _normal_mobilities(system: System, solve_velocity: Solver, volumes: np.ndarray) -> np.ndarray:
+    """The speed (free faces,) through each face under a unit force and no pressure; `volumes` share out the force."""
+    constraints, sizes = system.constraints, system.space.sizes
+    normals = constraints.project(system.space.mesh.face_geometry.normals[constraints.free_faces])
+    mobilities = np.zeros_like(normals)
+    for force in [np.ones(sizes.dimension)] if system.is_scalar else np.eye(sizes.dimension):
+        load = np.zeros((len(volumes) * sizes.face, sizes.dimension))
+        load[:: sizes.face] = volumes[:, None] * force
+        mobilities += np.abs(solve_velocity(constraints.project(load))[:: sizes.face]) * force
+    return (mobilities * normals**2).sum(axis=1)

@@ -90,6 +90,15 @@ class System:
             return scaled
         return scaled - self.null_vectors @ (self.null_vectors.T @ scaled)
 
+    def regularisation(self, moments: int, may_drift: bool = True) -> sparse.csr_array:
+        """What makes a coupled velocity matrix on the leading `moments` of each face definite.
+
+        That is a diagonal in the fixed directions, and a small shift if the fluid is free to move and `may_drift`.
+        """
+        diagonal = self.diagonal.reshape(-1, self.space.sizes.face)[:, :moments].repeat(self.space.mesh.dimension)
+        shifted = sparse.eye_array(len(diagonal)) * (1 + 1e-8 if self.motions and may_drift else 1)
+        return sparse.diags_array(diagonal / self.team.size) @ (shifted - self.constraints.projection(moments))
+
     def per_cell(self, parts: list[np.ndarray], shape: tuple[int, ...] = ()) -> np.ndarray:
         """The array (cells, *shape) for the whole mesh, from each batch's part."""
         whole = np.zeros((self.space.mesh.cell_count, *shape))

@@ -13,9 +13,9 @@ def cut(items: np.ndarray, sizes: np.ndarray, shapes: np.ndarray | None = None) 
     items, sizes, shapes = items[order], sizes[order], shapes[order]
     batches, start = [], 0
     while start < len(items):
-        end = min(np.searchsorted(shapes, shapes[start], side="right"), start + BATCH_NUMBERS // sizes[start] + 1)
+        end = min(int(np.searchsorted(shapes, shapes[start], side="right")), start + BATCH_NUMBERS // sizes[start] + 1)
         padded = np.arange(1, end - start + 1) * sizes[start:end]
-        end = start + max(1, np.searchsorted(padded, BATCH_NUMBERS, side="right"))
+        end = start + max(1, int(np.searchsorted(padded, BATCH_NUMBERS, side="right")))
         batches.append(items[start:end])
         start = end
     return batches

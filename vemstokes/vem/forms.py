@@ -11,8 +11,8 @@ from vemstokes.vem.element import Elements, transpose
 from vemstokes.vem.monomials import monomial_values
 from vemstokes.vem.quadrature import face_rule
 
-ENHANCED_WEIGHT = 5.0
-"""The stabilisation's weight. Errors are near their least between 2 and 5, in 2D and in 3D."""
+ENHANCED_WEIGHT = {2: 5.0, 3: 2.0}
+"""The stabilisation's weight by dimension. In 3D the errors are alike from 2 to 5, and multigrid prefers 2."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def stabilised_moments(elements: Elements, scheme: str) -> np.ndarray:
     scale = elements.diameters[:, None, None] ** (dimension / 2 - 1)
     if scheme == "paper":
         return scale * _against_monomials(elements, elements.remainder)
-    return scale * np.sqrt(ENHANCED_WEIGHT) * elements.remainder
+    return scale * np.sqrt(ENHANCED_WEIGHT[dimension]) * elements.remainder
 
 
 def stiffness(
@@ -90,7 +90,7 @@ def stiffness(
     if drag is not None:
         form += brinkman(elements, drag)
         dimension, face_count = elements.sizes.dimension, elements.faces.shape[1]
-        share = elements.measures / (face_count * ENHANCED_WEIGHT * elements.diameters ** (dimension - 2))
+        share = elements.measures / (face_count * ENHANCED_WEIGHT[dimension] * elements.diameters ** (dimension - 2))
         strength = strength + drag.means * share
     moments = stabilised_moments(elements, scheme)
     form += transpose(moments) @ (strength[:, None, None] * moments)

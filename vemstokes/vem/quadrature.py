@@ -10,7 +10,7 @@ import numpy as np
 
 from vemstokes.mesh.locate import winding_numbers
 from vemstokes.mesh.mesh import Mesh
-from vemstokes.mesh.polygons import Patches
+from vemstokes.mesh.polygons import Patches, cross
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.vem.monomials import monomial_values
 
@@ -81,6 +81,24 @@ def cell_rule(mesh: Mesh, cells: np.ndarray, order: int) -> Rule:
     for row in np.flatnonzero((heights < 0).any(axis=1)):
         _move_inside(mesh, cells[row], rule.offsets[row], rule.weights[row], 2 * order - 2)
     return rule
+
+
+def graded_rule(mesh: Mesh, cells: np.ndarray, point: tuple[float, ...], order: int) -> Rule:
+    """A rule for polygons near a singular `point`. A patch with a corner there is graded towards that corner."""
+    patches, origins = mesh.polygon_patches, mesh.cell_geometry.centroids[cells]
+    tiles, is_true = patches.of_owner.take(cells).padded()
+    corners = mesh.points[patches.corners[tiles]] - point
+    nearest = np.argmin(np.linalg.norm(corners, axis=3), axis=2)
+    corners = np.take_along_axis(corners, ((nearest[..., None] + np.arange(4)) % 4)[..., None], axis=2)
+    # Two triangles from the nearest corner, each swept by rays whose points crowd at their start.
+    apexes = corners[:, :, :1]
+    starts, ends = corners[:, :, 1:3] - apexes, corners[:, :, 2:] - apexes
+    (across, across_weights), (along, along_weights) = gauss(order), gauss(2 * order)
+    rays = starts[..., None] * (1 - across) + ends[..., None] * across
+    offsets = (apexes + (point - origins)[:, None, None])[..., None, None] + rays[..., None] * along**3
+    areas = cross(starts, ends) * is_true[..., None]
+    weights = areas[..., None, None] * np.outer(across_weights, along_weights * along**5)
+    return _normalised(origins, np.moveaxis(offsets, 3, 1).reshape(len(cells), 2, -1), weights.reshape(len(cells), -1))
 
 
 def cones(mesh: Mesh, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -70,6 +70,8 @@ def convergence_jobs(
                 **order,
             }
             case = validate_case(data, origin, settings)
+            if case.adapt is not None:  # a study refines uniformly, which is what adaptivity is compared with
+                settings["adapt"] = None
             if source is None and case.solution is None and case.force is None and not case.boundaries:
                 settings["solution"] = "paper" if layout.dimension(case) == 2 else "taylor-green"
             if not refinement.files and not isinstance(case.mesh, FamilySpec):
@@ -113,9 +115,7 @@ def estimated_cost(job: Job) -> float:
     if isinstance(job.case.mesh, FamilySpec):
         return family_workload(job.case.mesh, job.case.k).entries + 1e5
     assert job.mesh is not None
-    return (
-        Workload(Sizes(job.mesh.dimension, job.case.k), job.mesh.cell_count, job.mesh.face_count, False).entries + 1e5
-    )
+    return Workload(Sizes(job.mesh.dimension, job.case.k), job.mesh.cell_count, job.mesh.face_count).entries + 1e5
 
 
 class _Layout:

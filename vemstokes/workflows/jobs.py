@@ -7,6 +7,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
@@ -16,10 +17,12 @@ from vemstokes.errors import InputError, SolveError, VemStokesError
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.output.files import remove_unfinished, require_writable
 from vemstokes.output.hdf5 import Entry
+from vemstokes.runtime.team import current_team
 from vemstokes.runtime.threads import set_thread_count, thread_count
+from vemstokes.workflows.adapt import solutions
 from vemstokes.workflows.identity import identify
-from vemstokes.workflows.run import execute, prepare
-from vemstokes.workflows.saving import Destination, save_solution, solved
+from vemstokes.workflows.run import prepare
+from vemstokes.workflows.saving import Destination, save_solution, stored_with
 
 Outcome = Entry | VemStokesError
 
@@ -37,21 +40,24 @@ class Job:
 
 
 def run_job(job: Job, report: Callable[[Record], None] = lambda record: None) -> Entry:
-    """Solve, write the files, and `report` the record, which a failed write must not lose."""
-    plan = prepare(job.case, job.mesh)
-    if job.destination:
-        if job.destination.plot and plan.problem.mesh.dimension != 2:
+    """Solve, write the files, and `report` each record, which a failed write must not lose. Gives the last entry."""
+    team, destination = current_team(), job.destination
+    with team.together():
+        plan = prepare(job.case, job.mesh, job.estimate)
+        if destination and destination.plot and plan.problem.mesh.dimension != 2:
             raise InputError("--plot draws 2D flows only. Leave it out, and open the VTU file in ParaView.")
-        require_writable(job.destination.folder)
-    solution = execute(plan)
-    solution.record |= {"sweep": job.sweep} if job.sweep else {}
-    entry = solved(job.entry or identify(job.case, plan.problem.mesh, job.sweep, job.estimate), solution)
-    try:
-        if job.destination:
-            save_solution(job.destination, solution, [replace(entry, is_planned=False)])
-    finally:
-        report(solution.record)
-    return entry
+    if destination:
+        team.on_first(partial(require_writable, destination.folder))
+    entry, history = job.entry or identify(job.case, plan.problem.mesh, job.sweep, job.estimate), []
+    for solution in solutions(plan):
+        solution.record |= {"sweep": job.sweep} if job.sweep else {}
+        history.append(stored_with(solution, entry))
+        try:
+            if destination:
+                team.on_first(partial(save_solution, destination, solution, history))
+        finally:
+            team.on_first(partial(report, solution.record))
+    return replace(entry, case=solution.case, record=solution.record)
 
 
 def run_jobs(jobs: Sequence[Job], workers: int) -> Iterator[tuple[Job, Outcome]]:
@@ -60,7 +66,7 @@ def run_jobs(jobs: Sequence[Job], workers: int) -> Iterator[tuple[Job, Outcome]]
         yield from ((job, _attempt(job)) for job in jobs)
         return
     # A process for each job, so that one killed for its memory takes no other with it.
-    context = multiprocessing.get_context("forkserver" if os.name == "posix" else "spawn")
+    context: Any = multiprocessing.get_context("forkserver" if os.name == "posix" else "spawn")
     context.set_forkserver_preload([__name__])
     waiting, running = list(jobs), dict[Any, tuple[Job, Any]]()
     while waiting or running:

@@ -6,8 +6,11 @@ from pathlib import Path
 
 from vemstokes.analysis.solution import Solution
 from vemstokes.output.fields import write_fields
+from vemstokes.output.files import atomic_write, require_writable
 from vemstokes.output.hdf5 import Entry
+from vemstokes.output.plots import plot_adaptation
 from vemstokes.output.result import write_result
+from vemstokes.output.vtu import write_mesh, write_series
 
 
 @dataclass(frozen=True)
@@ -23,14 +26,34 @@ class Destination:
         return self.folder / (self.name + suffix)
 
 
-def save_solution(destination: Destination, solution: Solution, entries: Sequence[Entry]) -> None:
-    write_result(destination.path(".h5"), solution, entries)
+def save_solution(destination: Destination, solution: Solution, history: Sequence[Entry]) -> None:
+    """An adaptive run saves every step over the one before, so that an interrupted run keeps its latest."""
+    write_result(destination.path(".h5"), solution, history)
     write_fields(destination.path(".vtu"), solution, destination.subdivisions)
-    if destination.plot:
+    is_adaptive = "step" in solution.record
+    if is_adaptive:
+        _save_step(destination, solution, history)
+    if destination.plot and (not is_adaptive or "stop" in solution.record):
         from vemstokes.output.picture import draw_flow
 
-        draw_flow(destination.path(".png"), solution)
+        draw_flow(destination.path(".png"), solution, with_mesh=is_adaptive)
 
 
-def solved(entry: Entry, solution: Solution) -> Entry:
-    return replace(entry, case=solution.case, record=solution.record)
+def stored_with(solution: Solution, entry: Entry) -> Entry:
+    """The entry for a solution's own file. Each step of an adaptive run is a solve of its own."""
+    entry = replace(entry, case=solution.case, record=solution.record, is_planned=False)
+    if "step" not in solution.record:
+        return entry
+    step = solution.record["step"]
+    return replace(entry, label=f"{entry.label} step {step}", series=f"{entry.key}-{step}")
+
+
+def _save_step(destination: Destination, solution: Solution, history: Sequence[Entry]) -> None:
+    steps = [destination.path("-steps") / f"{step:03}.vtu" for step in range(len(history))]
+    require_writable(steps[-1].parent)
+    with atomic_write(steps[-1]) as stream:
+        stream.write(destination.path(".vtu").read_bytes())
+    write_series(destination.path(".pvd"), steps)
+    write_mesh(destination.path("-mesh.vtu"), solution.mesh)
+    if "stop" in solution.record:
+        plot_adaptation(destination.path("-history.png"), [entry.record for entry in history if entry.record])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from vemstokes import __version__
@@ -11,6 +12,7 @@ from vemstokes.output.files import require_writable
 from vemstokes.output.hdf5 import Entry, read_entries
 from vemstokes.output.store import rated, update_study
 from vemstokes.runtime import progress
+from vemstokes.runtime.team import current_team
 from vemstokes.workflows.design import shard
 from vemstokes.workflows.jobs import Job, Outcome, run_jobs
 from vemstokes.workflows.report import plot_entries
@@ -34,34 +36,43 @@ class StudyOptions:
 
 def run_study(jobs: Sequence[Job], options: StudyOptions, report: Callable[[Record], None]) -> None:
     """Solve this share of the jobs. Each is stored as it ends, and its record reported in the study's order."""
+    team, path = current_team(), options.path
+    if team.size > 1 and options.workers > 1:
+        raise InputError("--jobs does not go with MPI, where all ranks share each solve. Drop one of them.")
     plan = [job.entry for job in jobs if job.entry]
     place = {id(job): index for index, job in enumerate(jobs)}
-    own = shard(jobs, *options.share) if options.share else list(jobs)
-    stored, path = _stored_solves(options) if options.resume else {}, options.path
-    outcomes: dict[int, Outcome] = {}
-    for job in own:
-        entry = plan[place[id(job)]]
-        if (entry.label, entry.key) in stored and (not job.destination or job.destination.path(".vtu").exists()):
-            outcomes[place[id(job)]] = stored[entry.label, entry.key]
-    if path:
-        require_writable(path.parent)
-        _require_study_file(path)
-        if outcomes or not own:
-            update_study(path, [_solved(outcomes, index) or entry for index, entry in enumerate(plan)])
-
-    queue, pending = [place[id(job)] for job in own], [job for job in own if place[id(job)] not in outcomes]
-    _report_ready(queue, outcomes, report)
+    queue = [place[id(job)] for job in (shard(jobs, *options.share) if options.share else jobs)]
+    outcomes: dict[int, Outcome] = dict(team.on_first(partial(_start, jobs, queue, options)))
+    pending = [jobs[index] for index in queue if index not in outcomes]
+    team.on_first(partial(_report_ready, queue, outcomes, report))
     with progress.counting(len(pending)) as count:
         for job, outcome in run_jobs(pending, options.workers):
             index = place[id(job)]
             outcomes[index] = outcome
             if isinstance(outcome, Entry) and path:
-                update_study(path, [*plan[:index], outcome, *plan[index + 1 :]])
+                team.on_first(partial(update_study, path, [*plan[:index], outcome, *plan[index + 1 :]]))
             count(plan[index].label + ("" if isinstance(outcome, Entry) else " failed"))
-            _report_ready(queue, outcomes, report)
+            team.on_first(partial(_report_ready, queue, outcomes, report))
     if path and not options.share:
-        plot_entries(path.with_suffix(".png"), [_solved(outcomes, index) or entry for index, entry in enumerate(plan)])
+        entries = [_solved(outcomes, index) or entry for index, entry in enumerate(plan)]
+        team.on_first(partial(plot_entries, path.with_suffix(".png"), entries))
     _raise_failures({plan[index].label: outcome for index, outcome in sorted(outcomes.items())})
+
+
+def _start(jobs: Sequence[Job], share: list[int], options: StudyOptions) -> dict[int, Entry]:
+    """Ready the study's file, and give those solves of the share that --resume finds done."""
+    plan = [job.entry for job in jobs if job.entry]
+    stored, done = _stored_solves(options) if options.resume else {}, {}
+    for index in share:
+        destination, name = jobs[index].destination, (plan[index].label, plan[index].key)
+        if name in stored and (destination is None or destination.path(".vtu").exists()):
+            done[index] = stored[name]
+    if options.path:
+        require_writable(options.path.parent)
+        _require_study_file(options.path)
+        if done or not share:
+            update_study(options.path, [done.get(index, entry) for index, entry in enumerate(plan)])
+    return done
 
 
 def _solved(outcomes: dict[int, Outcome], index: int) -> Entry | None:

@@ -1,0 +1,155 @@
+"""A residual estimate of the error in the energy norm, cell by cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vemstokes.analysis.solution import Solution
+from vemstokes.problem.conditions import Condition, holds_transposed_stress
+from vemstokes.runtime.threads import parallel_map
+from vemstokes.solvers.system import System
+from vemstokes.vem.batches import cut
+from vemstokes.vem.quadrature import Rule, cell_point_counts, cell_rule, face_rule
+
+RESIDUAL_SCALE = 0.25
+"""Residuals are weighed by this times h / k, where h is the diameter: about the distance that a cell resolves."""
+
+
+def error_indicators(system: System, solution: Solution) -> np.ndarray:
+    """Each cell's share (cells,) of the estimate, whose square is the sum of their squares.
+
+    It is relative to the solution's energy norm, and absolute if that is zero.
+    """
+    mesh = solution.mesh
+    squares = _Residuals(system, solution).squares()
+    energies = system.viscosities * (solution.gradient_modes**2).sum(axis=(1, 2, 3))
+    speeds = (solution.velocity_modes**2).sum(axis=(1, 2))
+    energy = mesh.cell_geometry.measures @ (energies + system.drags * speeds)
+    # Plug flow and a fluid at rest have a gradient of pure round-off, which is no scale.
+    loads = (
+        system.viscosities * speeds / mesh.cell_diameters**2 + (solution.pressure_modes**2).sum(1) / system.viscosities
+    )
+    others = mesh.cell_geometry.measures @ loads
+    return np.sqrt(squares / (energy if energy > 1e-24 * others else others or 1.0))
+
+
+@dataclass(frozen=True)
+class _Trace:
+    """What one cell sees on n faces: its velocity and traction (n, d, q), each less any boundary data."""
+
+    cells: np.ndarray
+    velocity: np.ndarray
+    traction: np.ndarray
+    stabilisation: np.ndarray
+
+
+class _Residuals:
+    def __init__(self, system: System, solution: Solution) -> None:
+        self._system, self._solution, self._problem = system, solution, system.problem
+        mesh, self._order = solution.mesh, solution.k + 2
+        self._lengths = RESIDUAL_SCALE * mesh.cell_diameters / solution.k
+        self._stiffnesses = system.viscosities + system.drags * self._lengths**2
+        # P0_k of viscosity times the projected gradient, in monomials.
+        self._viscous = np.zeros((mesh.cell_count, mesh.dimension, mesh.dimension, solution.cell_basis.size))
+        self._velocity = solution.cell_basis.to_monomials(solution.velocity_modes)
+        self._pressure = solution.cell_basis.to_monomials(solution.pressure_modes[:, :, None])
+
+    def squares(self) -> np.ndarray:
+        system, mesh, team = self._system, self._solution.mesh, self._system.team
+        squares = np.zeros(mesh.cell_count)
+        width = max(self._solution.cell_basis.size, mesh.dimension**2)
+        batches = cut(system.cells, cell_point_counts(mesh, self._order)[system.cells] * width)
+        for cells, terms in zip(batches, parallel_map(self._cell_terms, batches), strict=True):
+            squares[cells] = terms
+        self._viscous = team.sum(self._viscous)
+
+        inner, pairs = np.flatnonzero(mesh.face_cells[:, 1] >= 0), self._problem.periodic
+        partners = np.arange(mesh.face_count)
+        partners[pairs[:, 0]] = pairs[:, 1]
+        conditions = self._problem.conditions
+        periodic = next((condition for condition in conditions if condition.kind == "periodic"), None)
+        parts = [(inner, None), (pairs[:, 0], periodic), *((c.faces, c) for c in conditions if c.kind != "periodic")]
+        work = [
+            (batch, partners[batch], condition)
+            for faces, condition in parts
+            for batch in system.space.face_batches(faces[team.rank :: team.size], 2 * self._order)
+        ]
+        for shares in parallel_map(lambda task: self._face_terms(*task), work):
+            for cells, terms in shares:
+                np.add.at(squares, cells, terms)
+        return team.sum(squares)
+
+    def _cell_terms(self, cells: np.ndarray) -> np.ndarray:
+        """The residual of the momentum equation with the true force, and the oscillation of the viscosity."""
+        solution, problem, dimension = self._solution, self._problem, self._solution.mesh.dimension
+        rule, basis = cell_rule(solution.mesh, cells, self._order), solution.cell_basis[cells]
+        monomials, points = basis.monomials(rule.offsets), rule.points
+        viscous = basis.to_monomials(solution.gradient_modes[cells].reshape(len(cells), -1, dimension**2))
+        oscillation = np.zeros(len(cells))
+        if problem.viscosity.degree == 0:
+            viscous *= self._system.viscosities[cells, None, None]
+        else:
+            values = problem.viscosity(cells, points) * (viscous @ monomials)
+            viscous = basis.to_monomials(rule.mean_products(basis.coefficients @ monomials, values))
+            oscillation = _mean_square(rule, values - viscous @ monomials) / self._system.viscosities[cells]
+        self._viscous[cells] = viscous.reshape(len(cells), dimension, dimension, -1)
+        stress = self._stress(cells, problem.symmetric)
+        slopes = basis.differentiate(stress.reshape(len(cells), dimension**2, -1))
+        residual = np.einsum("nijjm->nim", slopes.reshape(len(cells), *[dimension] * 3, -1)) @ monomials
+        if problem.force:
+            residual += problem.force(cells, points)
+        if problem.drag:
+            residual -= problem.drag(cells, points) * (self._velocity[cells] @ monomials)
+        terms = self._lengths[cells] ** 2 / self._stiffnesses[cells] * _mean_square(rule, residual) + oscillation
+        return solution.mesh.cell_geometry.measures[cells] * terms
+
+    def _face_terms(
+        self, faces: np.ndarray, partners: np.ndarray, condition: Condition | None
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Jumps of velocity and traction, or their gaps to the boundary data, shared among the cells at the faces."""
+        mesh = self._solution.mesh
+        rule = face_rule(mesh, faces, self._order)
+        traces = [self._trace(faces, 0, rule, condition)]
+        if condition is None or condition.kind == "periodic":
+            traces.append(self._trace(partners, int(condition is None), rule, condition))
+            slip, imbalance = traces[0].velocity - traces[1].velocity, traces[0].traction + traces[1].traction
+        else:
+            free = condition.free_projectors(mesh.face_geometry.normals[faces])
+            slip, imbalance = traces[0].velocity - free @ traces[0].velocity, free @ traces[0].traction
+        cells = np.stack([trace.cells for trace in traces])
+        # The softer side yields to a jump in velocity, and the stiffer side bears a jump in traction.
+        viscosity, stiffness = self._system.viscosities[cells].min(axis=0), self._stiffnesses[cells].max(axis=0)
+        jumps = viscosity * _mean_square(rule, slip) * self._solution.k / mesh.cell_diameters[cells]
+        jumps += self._lengths[cells] / stiffness * _mean_square(rule, imbalance)
+        jumps *= mesh.face_geometry.measures[faces] / len(traces)
+        return [(trace.cells, jump + trace.stabilisation) for trace, jump in zip(traces, jumps, strict=True)]
+
+    def _trace(self, faces: np.ndarray, side: int, rule: Rule, condition: Condition | None) -> _Trace:
+        """`rule` may belong to the periodic partners of `faces`: its offsets hold for both."""
+        solution, mesh = self._solution, self._solution.mesh
+        cells, centroids = mesh.face_cells[faces, side], mesh.face_geometry.centroids[faces]
+        normals, basis = (1 - 2 * side) * mesh.face_geometry.normals[faces], solution.cell_basis[cells]
+        monomials = basis.monomials(rule.offsets + (centroids - basis.origins)[:, :, None])
+        stress = self._stress(
+            cells, holds_transposed_stress(condition.kind if condition else "", self._problem.symmetric)
+        )
+        velocity, traction = self._velocity[cells] @ monomials, np.einsum("nijm,nj->nim", stress, normals) @ monomials
+        gaps = solution.face_moments[faces] - rule.mean_products(
+            solution.face_basis[faces].values(rule.offsets), velocity
+        )
+        scale = self._system.viscosities[cells] * mesh.cell_diameters[cells] ** (mesh.dimension - 2)
+        if condition:
+            points = centroids[:, :, None] + rule.offsets
+            velocity -= condition.velocity(cells, points) if condition.velocity else 0
+            traction -= condition.traction(cells, points, normals)
+        return _Trace(cells, velocity, traction, scale * (gaps**2).sum(axis=(1, 2)))
+
+    def _stress(self, cells: np.ndarray, with_transpose: bool) -> np.ndarray:
+        """In monomials (n, d, d, monomials)."""
+        viscous = self._viscous[cells]
+        stress = viscous + viscous.swapaxes(1, 2) if with_transpose else viscous
+        return stress - np.eye(stress.shape[1])[:, :, None] * self._pressure[cells, None]
+
+
+def _mean_square(rule: Rule, values: np.ndarray) -> np.ndarray:
+    return np.abs(rule.mean(values**2).sum(axis=1))

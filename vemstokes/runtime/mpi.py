@@ -1,0 +1,113 @@
+"""A team of MPI ranks."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from vemstokes.errors import InputError
+from vemstokes.runtime.team import Result, Team
+
+INSTALL_ADVICE = (
+    "Install the extra `mpi` (petsc4py and mpi4py, built against this site's MPI and a real-valued PETSc), "
+    "as docs/cluster.md describes."
+)
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+PATIENCE_SECONDS = 30.0
+"""How long a failed rank waits for the others to notice, before it ends them by force."""
+
+
+def launch() -> tuple[int, int]:
+    """The number of ranks that were started and this one's rank, by the launcher's environment."""
+    for names in () if os.environ.get("VEMSTOKES_SERIAL") else _LAUNCHERS:
+        size, rank = (os.environ.get(name, "") for name in names)
+        if size.isdecimal():
+            return int(size), int(rank) if rank.isdecimal() else 0
+    return 1, 0
+
+
+def import_petsc(reason: str) -> Any:
+    try:
+        import mpi4py.MPI  # noqa: F401  (it starts MPI, and so is the one to end it)
+        import petsc4py
+
+        petsc4py.init(["vemstokes", "-no_signal_handler"])
+        from petsc4py import PETSc
+    except (ImportError, RuntimeError) as error:
+        raise InputError(f"{reason}, but PETSc cannot be loaded ({error}). {INSTALL_ADVICE}") from error
+    if np.dtype(PETSc.ScalarType) != np.float64:
+        raise InputError(f"{reason}, but this PETSc is not real and double. Point PETSC_DIR at a build that is.")
+    return PETSc
+
+
+class MpiTeam(Team):
+    """Each collective step opens with a roll call, which a failed rank joins to hand over its failure."""
+
+    def __init__(self, launched: int) -> None:
+        import_petsc(f"vemstokes was started on {launched} ranks")
+        from mpi4py import MPI
+
+        self._mpi, self._world = MPI, MPI.COMM_WORLD.Dup()
+        self.rank, self.size = self._world.rank, self._world.size
+        if self.size != launched:
+            raise InputError(
+                f"{launched} ranks were started, but MPI joins {self.size}. Use the launcher of the MPI that mpi4py was "
+                "built with; or set VEMSTOKES_SERIAL=1 if the tasks are meant to be separate jobs."
+            )
+        self.size_on_this_machine = self._world.Split_type(MPI.COMM_TYPE_SHARED).size
+        self._shared_failure: Exception | None = None
+
+    def sum(self, share: np.ndarray) -> np.ndarray:
+        self._roll_call(None)
+        total = np.ascontiguousarray(share)
+        flat, step = total.reshape(-1), 1 << 22  # in pieces, which bounds MPI's buffers and counts
+        for start in range(0, flat.size, step):
+            self._world.Allreduce(self._mpi.IN_PLACE, flat[start : start + step])
+        return total
+
+    def on_first(self, action: Callable[[], Result]) -> Result:
+        with self.together():
+            result = action() if self.rank == 0 else None
+        return self._world.bcast(result)
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as failure:
+            if failure is not self._shared_failure:
+                self._roll_call(failure)
+            raise
+        self._roll_call(None)
+
+    def abort(self, status: int) -> None:
+        self._world.Abort(status)
+
+    def _roll_call(self, failure: Exception | None) -> None:
+        first_failed = np.array([self.size if failure is None else self.rank])
+        request = self._world.Iallreduce(self._mpi.IN_PLACE, first_failed, self._mpi.MIN)
+        deadline = time.monotonic() + PATIENCE_SECONDS + self.rank / 10  # staggered, so that one rank speaks first
+        while failure is not None and not request.Test():
+            if time.monotonic() > deadline:
+                raise Stranded(failure)
+            time.sleep(0.001)
+        request.Wait()
+        if first_failed[0] < self.size:
+            copy = self._world.bcast(failure, root=int(first_failed[0]))
+            self._shared_failure = failure if failure and first_failed[0] == self.rank else copy
+            raise self._shared_failure or copy
+
+
+class Stranded(BaseException):
+    """A failure that the other ranks could not be told of. No handler may carry on after it."""
+
+    def __init__(self, failure: Exception) -> None:
+        self.failure = failure

@@ -1,0 +1,92 @@
+"""The adaptive loop: solve, estimate, mark, refine."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from vemstokes.analysis.solution import Solution
+from vemstokes.case.schema import AdaptSpec
+from vemstokes.errors import SolveError
+from vemstokes.mesh.refinement import refine
+from vemstokes.runtime.progress import phase, task
+from vemstokes.workflows.run import Plan, execute, plan_for
+
+log = logging.getLogger(__name__)
+
+DEFAULT_TOLERANCE, DEFAULT_STEPS, DEFAULT_MAX_UNKNOWNS = 1e-2, 60, 2_000_000
+SMALLEST_CELL = 1e-11
+"""Relative to the size of its coordinates, below which a cell's shape is lost in their rounding."""
+
+
+def solutions(plan: Plan) -> Iterator[Solution]:
+    """The one solution of a plain case, or that of each step of an adaptive one. Its last record says why to `stop`."""
+    if plan.case.adapt is None:
+        yield execute(plan)
+        return
+    spec, plan = _with_defaults(plan.case.adapt), replace(plan, estimate=True)
+    for step in range((spec.steps or 0) + 1):
+        with task("adapt"):
+            solution = execute(plan)
+            solution.record["step"] = step
+            finer = _next_plan(plan, solution, spec)
+        if isinstance(finer, str):
+            solution.record["stop"] = finer
+            yield solution
+            _warn_of_limit(solution, spec)
+            return
+        yield solution
+        plan = finer
+
+
+def mark(indicators: np.ndarray, fraction: float) -> np.ndarray:
+    """The fewest cells (cells,) that hold `fraction` of the squared estimate, and those that tie with the last one."""
+    ranked = np.sort(indicators)[::-1]
+    bulk = np.cumsum(ranked**2)
+    threshold = ranked[min(int(np.searchsorted(bulk, fraction * bulk[-1])), len(ranked) - 1)]
+    return indicators >= threshold * (1 - 1e-6)
+
+
+def _with_defaults(spec: AdaptSpec) -> AdaptSpec:
+    has_goal = spec.tolerance or spec.steps or spec.max_unknowns
+    limits = {"steps": spec.steps or DEFAULT_STEPS, "max_unknowns": spec.max_unknowns or DEFAULT_MAX_UNKNOWNS}
+    return spec.model_copy(update=limits | ({} if has_goal else {"tolerance": DEFAULT_TOLERANCE}))
+
+
+def _next_plan(plan: Plan, solution: Solution, spec: AdaptSpec) -> Plan | str:
+    """The plan on the refined mesh, or the reason to stop."""
+    mesh, seconds = solution.mesh, dict[str, float]()
+    if spec.tolerance and solution.record["estimate"] <= spec.tolerance:
+        return "tolerance"
+    if solution.record["step"] == spec.steps:
+        return "steps"
+    with phase("refine", seconds):
+        marked = mark(solution.cell_fields["estimate"], spec.fraction)
+        magnitudes = np.abs(mesh.cell_geometry.centroids).max(axis=1) + 1e-3 * np.ptp(mesh.points, axis=0).max()
+        marked &= mesh.cell_diameters > SMALLEST_CELL * magnitudes
+        if not marked.any():
+            return "precision"
+        problem = plan.problem.refined(refine(mesh, marked, plan.problem.periodic))
+    if plan.workload.sizes.unknowns(problem.mesh.cell_count, problem.mesh.face_count) > (spec.max_unknowns or 0):
+        return "max_unknowns"
+    try:
+        return replace(plan_for(plan.case, problem, seconds), estimate=True)
+    except SolveError:
+        return "memory"
+
+
+def _warn_of_limit(solution: Solution, spec: AdaptSpec) -> None:
+    record = solution.record
+    if spec.tolerance and record["stop"] != "tolerance":
+        remedies = {
+            "precision": "The cells cannot get smaller: smooth the data where they jump, or raise the tolerance.",
+            "memory": "The next mesh would not fit: raise k or the tolerance.",
+        }
+        log.warning(
+            "Refinement stopped at the limit on %s, with an estimate of %.2e above the tolerance %.2e. %s",
+            record["stop"],
+            record["estimate"],
+            spec.tolerance,
+            remedies.get(record["stop"], f"Raise `adapt.{record['stop']}` to go on."),
+        )
