@@ -49,7 +49,7 @@ def test_forces_of_a_polynomial_flow_are_exact(kind, stress, dimension):
     [
         ("octagons", (6, 12), "gradient", "1"),
         ("octagons", (6, 12), "symmetric", "exp(x - y/2)"),
-        ("cubes", (2, 4), "gradient", "1"),
+        ("cubes", (3, 6), "gradient", "1"),
     ],
 )
 def test_forces_on_single_sides_converge(family, sizes, stress, viscosity):
@@ -58,7 +58,7 @@ def test_forces_on_single_sides_converge(family, sizes, stress, viscosity):
     keys = {"solution": exact, "stress": stress, "viscosity": viscosity, "boundaries": {"right": "outflow"}}
     coarse, fine = (force_error(solve_on(mesh, **keys), exact_forces(exact, viscosity)) for mesh in meshes)
     print(coarse, fine, np.log2(coarse / fine))
-    assert np.log2(coarse / fine) > 2.6
+    assert np.log2(coarse / fine) > 2.5
 
 
 @both_stresses

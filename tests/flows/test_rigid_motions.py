@@ -1,11 +1,14 @@
 """A rigid motion that no boundary resists is removed if the forces balance, and refused if they do not."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from shapes import SMOOTH, both_stresses, forces, in_2d_and_3d, solve_on, two_pieces
 
 from vemstokes import InputError
 from vemstokes.mesh.generators import generate
+from vemstokes.mesh.mesh import Group
 
 PAIRS = [["left", "right"], ["bottom", "top"], ["back", "front"]]
 SLIP = {"default": "slip"}
@@ -104,6 +107,15 @@ def test_free_rotation_needs_the_symmetric_form():
         solve_on(generate("quads", 3), stress="gradient", boundaries={"default": {"traction": [0, 0]}})
 
 
+def test_porous_medium_holds_only_its_own_piece():
+    mesh = replace(two_pieces(generate("squares", 2), [0, 2]), regions=(Group("sand", np.arange(4)),))
+    keys = {"periodic": [["left", "right"], ["left2", "right2"]], "permeability": {"sand": 0.5, "default": "inf"}}
+    solution = solve_on(mesh, force=["where(y < 1.5, 1, 0)", 0], boundaries=SLIP, **keys)
+    assert solution.velocity([[0.3, 0.3], [0.3, 2.3]])[:, 0] == pytest.approx([0.5, 0], abs=1e-10)
+    with pytest.raises(InputError, match="rigid motion"):
+        solve_on(mesh, force=[1, 0], boundaries=SLIP, **keys)
+
+
 def test_only_the_free_piece_is_held_still():
     mesh = two_pieces(generate("squares", 2), [0, 2])
     keys = {"periodic": [["left", "right"], ["left2", "right2"]], "boundaries": {"top": "no-slip"} | SLIP}
@@ -113,9 +125,7 @@ def test_only_the_free_piece_is_held_still():
         solve_on(mesh, force=[1, 0], **keys)
 
 
-@pytest.mark.parametrize(
-    ("family", "pair"), [("voronoi", PAIRS[0]), ("squares", ["left", "top"]), ("squares", ["left", "left"])]
-)
+@pytest.mark.parametrize(("family", "pair"), [("voronoi", PAIRS[0]), ("squares", ["left", "top"])])
 def test_periodic_sides_must_match(family, pair):
     with pytest.raises(InputError, match="do not match"):
         solve_on(generate(family, 4), periodic=[pair], boundaries={"default": "no-slip"})

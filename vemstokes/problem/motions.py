@@ -36,12 +36,15 @@ class RigidMotion:
 
 
 def free_motions(problem: Problem) -> list[RigidMotion]:
-    if problem.drag is not None:
-        return []
+    """A basis of the free motions of each piece that has neither a wall nor a porous medium to hold it."""
     held = np.zeros(len(problem.is_closed), dtype=bool)
+    if problem.drag is not None:
+        is_porous = np.array([piece[0] != 0 for piece in problem.drag.pieces])
+        materials = np.zeros_like(problem.pieces) if problem.drag.materials is None else problem.drag.materials
+        held[problem.pieces[is_porous[materials]]] = True
     for condition in problem.conditions:
         held[problem.face_pieces[condition.faces]] |= condition.is_dirichlet
-    return [motion for piece in np.flatnonzero(~held) for motion in _free_motions_of(problem, piece)]
+    return [motion for piece in np.flatnonzero(~held).tolist() for motion in _free_motions_of(problem, piece)]
 
 
 def _free_motions_of(problem: Problem, piece: int) -> list[RigidMotion]:
