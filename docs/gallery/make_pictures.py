@@ -37,7 +37,8 @@ def main(names: list[str]) -> None:
     for name in names or NAMES:
         path, solution = FOLDER / f"{name}.png", vemstokes.solve(FOLDER.parents[1] / "configs" / f"{name}.yaml")
         (draw_flow if solution.mesh.dimension == 2 else draw_section)(path, solution)
-        Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+        image = Image.open(path).convert("RGB")
+        image.point(lambda value: round(value / 5) * 5).save(path, optimize=True)  # fewer shades, smaller files
 
 
 if __name__ == "__main__":

@@ -147,4 +147,6 @@ def _draw_edges(axes: "Axes", mesh: Mesh, faces: np.ndarray, width: float) -> No
     x, y = np.pad(ends, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T
     for start in range(0, len(x), 30_000):  # Agg refuses a path that covers too many pixels
         part = slice(start, start + 30_000)
-        axes.plot(x[part], y[part], color="0.1", lw=width, clip_on=False, scalex=False, scaley=False)
+        axes.plot(
+            x[part], y[part], color="0.1", lw=width, solid_capstyle="butt", clip_on=False, scalex=False, scaley=False
+        )
