@@ -19,8 +19,9 @@ from raw_meshes import (
 )
 
 from vemstokes import limits
-from vemstokes.errors import InputError
+from vemstokes.errors import InputError, SolveError
 from vemstokes.mesh.mesh import Group
+from vemstokes.runtime import memory
 
 TETRAHEDRON = [[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]]
 PENTAGRAM = [[np.cos(0.8 * np.pi * i), np.sin(0.8 * np.pi * i)] for i in range(5)]
@@ -72,6 +73,7 @@ FAULTY_CELLS = {
     "tiny": (polyhedra(CUBE * 1e-120, [CUBE_FACES]), "underflow"),
     "two vertices": (polygons(SQUARE, [[0, 1, 2], [2, 3]]), "fewer than 3 vertices"),
     "too many vertices": (circle(1001), "limit of 1,000 vertices"),
+    "too many hanging nodes": (boxes(((0, 0), (1, 1)), *block((1, 0), (2, 1), (1, 1000))), "limit of 1,000 vertices"),
     "collapsed": (polygons(SQUARE, [[0, 1, 2], [2, 3, 3]]), "is flat"),
     "one point": (polygons(np.ones((3, 2)), [range(3)]), "is flat"),
     "collinear": (polygons([[0, 0], [1, 1], [3, 3]], [range(3)]), "is flat"),
@@ -164,4 +166,11 @@ def test_too_many_cells(monkeypatch):
     raw = family("squares", 3)
     monkeypatch.setattr(limits, "MAX_CELLS", 8)
     with pytest.raises(InputError, match="9 cells are more than the limit of 8"):
+        build(raw)
+
+
+def test_a_mesh_too_large_for_memory(monkeypatch):
+    raw = family("cubes", 3)
+    monkeypatch.setattr(memory, "available_memory", lambda: 1e4)
+    with pytest.raises(SolveError, match=r"^test\.msh: checking the mesh needs about"):
         build(raw)

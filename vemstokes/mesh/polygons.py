@@ -72,25 +72,35 @@ def clip_ears(corners: np.ndarray) -> np.ndarray:
     count, size = corners.shape[:2]
     polygon = np.arange(count)[:, None]
     remaining = np.tile(np.arange(size), (count, 1))
+    if size == 3:
+        return remaining[:, None]
+    scores = _ear_scores(corners, remaining)
     triangles = []
     for left in range(size, 3, -1):
-        ring = corners[polygon, remaining]
-        ears = np.stack([np.roll(ring, 1, axis=1), ring, np.roll(ring, -1, axis=1)])
-        sides = np.roll(ears, -1, axis=0) - ears
-        others = ring[:, (np.arange(left)[:, None] + np.arange(2, left - 1)) % left]
-        clearance = -cross(sides[:, :, :, None], others - ears[:, :, :, None]).min(axis=0).max(axis=2)
-        # An ear that passes close to another corner leaves a sliver behind, and is as bad as a thin one.
-        score = np.minimum(cross(sides[0], sides[1]), clearance) / (sides**2).sum(axis=(0, 3))
-        best = np.argmax(score, axis=1)[:, None]
+        best = np.argmax(scores, axis=1)[:, None]
         triangles.append(remaining[polygon, (best + np.arange(-1, 2)) % left])
-        remaining = remaining[np.arange(left) != best].reshape(count, left - 1)
+        remaining, scores = (array[np.arange(left) != best].reshape(count, left - 1) for array in (remaining, scores))
+        if left > 4:  # a cut changes only the ears on either side of it
+            tips = (best + np.arange(-1, 1)) % (left - 1)
+            scores[polygon, tips] = _ear_scores(corners[polygon, remaining], tips)
     return np.stack([*triangles, remaining], axis=1)
+
+
+def _ear_scores(rings: np.ndarray, tips: np.ndarray) -> np.ndarray:
+    """How well shaped (n, t) the ears are at the corners `tips` (n, t) of polygons (n, m, 2); negative if no ear."""
+    size = rings.shape[1]
+    around = rings[np.arange(len(rings))[:, None, None], (tips[:, :, None] + np.arange(-1, size - 1)) % size]
+    ears, others = np.moveaxis(around[:, :, :3], 2, 0), around[:, :, 3:]
+    sides = np.roll(ears, -1, axis=0) - ears
+    clearance = -cross(sides[:, :, :, None], others - ears[:, :, :, None]).min(axis=0).max(axis=2)
+    # An ear that passes close to another corner leaves a sliver behind, and is as bad as a thin one.
+    return np.minimum(cross(sides[0], sides[1]), clearance) / (sides**2).sum(axis=(0, 3))
 
 
 def polygon_patches(points: np.ndarray, loops: Ragged) -> Patches:
     """A fan of quadrilaterals for each convex polygon, and ears for the others, so that all lie inside."""
     owners, corners, jacobians = [], [], []
-    for rows, vertices in loops.by_length():
+    for rows, vertices in loops.by_length(most_pairs=1 << 19):
         size = vertices.shape[1]
         flat = flatten(points[vertices])
         convex = is_convex(flat)

@@ -34,12 +34,13 @@ def meeting_boxes(queries: Boxes, targets: Boxes) -> Iterator[tuple[np.ndarray, 
 def _tree(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, list[Boxes]]:
     """The box at each leaf, and the corners (d, nodes) of each level from the root down. Spare leaves are empty."""
     count, depth = len(low), (len(low) - 1).bit_length()
-    centres, order = (low + high).T, np.arange(1 << depth)
+    centres = (low + high).T
+    order: np.ndarray = np.arange(1 << depth)
     for level in range(depth):  # halve every node across its longest extent
-        order = order.reshape(1 << level, -1)
-        spread = centres[:, order % count]
-        keys = spread[np.ptp(spread, axis=2).argmax(axis=0), np.arange(len(order))]
-        order = np.take_along_axis(order, np.argpartition(keys, order.shape[1] // 2, axis=1), axis=1).ravel()
+        nodes = order.reshape(1 << level, -1)
+        spread = centres[:, nodes % count]
+        keys = spread[np.ptp(spread, axis=2).argmax(axis=0), np.arange(len(nodes))]
+        order = np.take_along_axis(nodes, np.argpartition(keys, nodes.shape[1] // 2, axis=1), axis=1).ravel()
     levels = [(np.where(order < count, low.T[:, order % count], np.inf), high.T[:, order % count])]
     for _ in range(depth):
         low, high = levels[-1]

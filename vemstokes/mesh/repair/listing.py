@@ -13,16 +13,16 @@ from vemstokes.mesh.repair.draft import Draft
 from vemstokes.mesh.repair.loops import members
 from vemstokes.mesh.repair.notices import Notice
 from vemstokes.mesh.repair.precision import coordinate_noise, rounding_step
+from vemstokes.runtime.memory import require_memory
 
-MAX_POLYGON_CORNERS = 1000
-MAX_POLYHEDRON_CORNERS = 20_000
-"""Counted over all its faces."""
 LARGEST_COORDINATE, SMALLEST_CELL = 1e50, 1e-50
+_BYTES_PER_CORNER = 150
 
 
 def start_draft(raw: RawMesh, label: str) -> Draft:
     """The draft of a mesh whose lists make sense, on only the points that cells or tags name."""
     cells, cell_labels = _cell_numbers(raw, label)
+    require_memory(_BYTES_PER_CORNER * len(raw.loops.values), f"{label}: checking the mesh", "Use a coarser one.")
     with np.errstate(invalid="ignore", over="ignore"):  # a signalling NaN warns when it is cast
         points = np.asarray(raw.points, dtype=float)
     if points.ndim != 2 or points.shape[1] not in ((2, 3) if raw.loop_cells is None else (3,)):
@@ -87,12 +87,6 @@ def _check_cells(draft: Draft, is_solid: bool) -> None:
     if loops.counts.min() < 3:
         fault = "has a face with fewer" if is_solid else "has fewer"
         draft.refuse(draft.cells[np.argmin(loops.counts)], f"{fault} than 3 vertices. Remove it or remesh.")
-    if loops.counts.max() > MAX_POLYGON_CORNERS:
-        fault = f"has a polygon with more than the limit of {MAX_POLYGON_CORNERS:,} vertices. Divide it."
-        draft.refuse(draft.cells[np.argmax(loops.counts)], fault)
-    if corners.counts.max() > MAX_POLYHEDRON_CORNERS:
-        fault = f"has more than the limit of {MAX_POLYHEDRON_CORNERS:,} corners on its faces. Divide it."
-        draft.refuse(np.argmax(corners.counts), fault)
     if is_solid and draft.cell_sides.counts.min() < 4:
         draft.refuse(np.argmin(draft.cell_sides.counts), "is open: it has fewer than 4 faces. Add the missing ones.")
 

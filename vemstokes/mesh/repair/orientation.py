@@ -13,6 +13,7 @@ from vemstokes.mesh.topology import connected_labels
 
 THINNEST_CELL = 1e-10
 """A cell is flat if its thickness is below this share of its size."""
+_MOST_LOOSE_EDGES = 2000
 
 
 def orient(draft: Draft) -> None:
@@ -104,7 +105,8 @@ def _walk_block(draft: Draft, rows: np.ndarray, loops: Ragged) -> tuple[np.ndarr
 def _close_junctions(draft: Draft, edges: np.ndarray) -> None:
     """Where one face of a cell meets several along an edge, give it their vertices. `edges` (n, 3): cell and ends."""
     loose = Ragged.from_pairs(edges[:, 0], np.arange(len(edges)), draft.cell_count)
-    cells, found = np.flatnonzero(loose.counts), []
+    cells = np.flatnonzero((loose.counts > 0) & (loose.counts <= _MOST_LOOSE_EDGES))
+    found = [np.empty((0, 3), dtype=np.int64)]
     for _, one, other in combinations(loose, cells, cells):
         host, guest = edges[loose.values[one]], edges[loose.values[other]]
         tolerances = np.minimum(draft.noise, 1e-2 * norm(np.subtract(*draft.points[guest[:, 1:].T])))

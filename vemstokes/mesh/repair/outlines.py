@@ -8,6 +8,9 @@ from vemstokes.mesh.repair.draft import Draft
 from vemstokes.mesh.repair.loops import BATCH_COST, dot, norm, unit
 from vemstokes.mesh.repair.repeats import weld
 
+MAX_POLYGON_CORNERS = 1000
+MAX_POLYHEDRON_CORNERS = 20_000
+"""Counted over all its faces. The work on one cell grows faster than its corners."""
 _ROUND_OFF = 1e-14
 _SOUND, _FLAT, _CROSSED = range(3)
 
@@ -19,6 +22,7 @@ def check_outlines(draft: Draft) -> None:
             loops, cells = draft.cell_sides.with_values(draft.sides.values[::2]), np.arange(draft.cell_count)
         else:
             loops, cells = draft.sides.take(draft.matching[1]), draft.cells[draft.matching[1]]
+        _check_corner_counts(draft, loops, cells)
         faults = np.empty(len(loops), dtype=np.int8)
         for rows, vertices in loops.by_length(most_pairs=4 * BATCH_COST):
             faults[rows] = _faults(draft.points[vertices] - draft.points[vertices[:, :1]])
@@ -30,6 +34,16 @@ def check_outlines(draft: Draft) -> None:
             fault = "is flat: it has no area" if faults[first] == _FLAT else "crosses or touches itself"
             subject = "" if draft.dimension == 2 else "has a face that "
             draft.refuse(cells[first], f"{subject}{fault}. Check the order of its vertices, or remesh.")
+
+
+def _check_corner_counts(draft: Draft, loops: Ragged, cells: np.ndarray) -> None:
+    if loops.counts.max() > MAX_POLYGON_CORNERS:
+        fault = f"has a polygon with more than the limit of {MAX_POLYGON_CORNERS:,} vertices. Divide it."
+        draft.refuse(cells[np.argmax(loops.counts)], fault)
+    counts = draft.cell_corners.counts
+    if counts.max() > MAX_POLYHEDRON_CORNERS:
+        fault = f"has more than the limit of {MAX_POLYHEDRON_CORNERS:,} corners on its faces. Divide it."
+        draft.refuse(np.argmax(counts), fault)
 
 
 def _collapse_short_edges(draft: Draft, loops: Ragged, cells: np.ndarray) -> np.ndarray:
