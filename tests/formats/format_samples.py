@@ -381,5 +381,12 @@ SAMPLES = {
     "avs": Sample("m.avs", partial(write_meshio, solid=True, tag="avsucd:material"), 2, None, TWO_REGIONS),
     "ugrid": Sample("m.lb8.ugrid", partial(write_meshio, solid=True), 2),
     "dolfin": Sample("m.xml", write_meshio, 4),
+    "kratos": Sample("m.mdpa", write_meshio, 4),
     "permas": Sample("m.dato", partial(write_meshio, solid=True), 2),
 }
+
+
+def overwrite(file, data):
+    """Some file systems wait for the disk when a file is emptied and written again, but not when it is replaced."""
+    file.unlink()
+    file.write_bytes(data)

@@ -113,3 +113,18 @@ def test_node_counts_are_those_of_gmsh():
             if (shape.dimension, shape.corners) != (3, 6) or nodes <= 18:  # Gmsh cannot describe higher prisms
                 _, dimension, _, node_count, _, corners = model.mesh.getElementProperties(code)
                 assert (shape.dimension, nodes, shape.corners) == (dimension, node_count, corners)
+
+
+@versions
+def test_interior_curve_listed_with_both_signs_is_no_slit(version, tmp_path):
+    with gmsh_session() as model:
+        model.occ.fragment([(2, model.occ.addRectangle(0, 0, 0, 1, 1))], [(2, model.occ.addRectangle(1, 0, 0, 1, 1))])
+        model.occ.synchronize()
+        ((_, middle),) = model.getEntitiesInBoundingBox(0.9, -1, -1, 1.1, 2, 1, 1)
+        model.addPhysicalGroup(1, [middle], 1)
+        model.addPhysicalGroup(1, [-middle], 2)
+        model.addPhysicalGroup(2, [1, 2], 3)
+        model.mesh.generate(2)
+        gmsh.option.setNumber("Mesh.MshFileVersion", version)
+        gmsh.write(str(tmp_path / "m.msh"))
+    Sample("", None, None, {("1", 1): 1, ("2", 2): 1}, {("3", 3): 2}).check(read_mesh(tmp_path / "m.msh"))

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 import pytest
-from format_samples import SAMPLES
+from format_samples import SAMPLES, overwrite
 
 from vemstokes.errors import InputError
 from vemstokes.mesh.formats import read_mesh
@@ -64,7 +64,7 @@ def test_mutated_file_gives_a_valid_mesh_or_a_refusal(name, tmp_path):
     refusals = 0
     for _ in range(ROUNDS):
         file, data = generator.choice(originals)
-        file.write_bytes(mutated(data, generator))
+        overwrite(file, mutated(data, generator))
         try:
             mesh = read_mesh(path)
         except InputError as error:
@@ -74,5 +74,5 @@ def test_mutated_file_gives_a_valid_mesh_or_a_refusal(name, tmp_path):
         else:
             assert np.isfinite(mesh.points).all()
             assert (mesh.cell_geometry.measures > 0).all()
-        file.write_bytes(data)
+        overwrite(file, data)
     assert refusals > 0

@@ -10,7 +10,7 @@ import zlib
 import h5py
 import numpy as np
 import pytest
-from format_samples import POINTS, SAMPLES, mat
+from format_samples import POINTS, SAMPLES, mat, overwrite
 
 from vemstokes import limits
 from vemstokes.errors import InputError
@@ -83,13 +83,13 @@ def test_file_cut_short_never_loses_cells_silently(name, tmp_path, caplog):
     for file in [file for file in tmp_path.rglob("*") if file.is_file()]:
         data = file.read_bytes()
         for tenths in range(10):
-            file.write_bytes(data[: len(data) * tenths // 10])
+            overwrite(file, data[: len(data) * tenths // 10])
             try:
                 caplog.clear()
                 assert read_mesh(path).summary() == whole or "cut short" in caplog.text
             except InputError:
                 refusals += 1
-        file.write_bytes(data)
+        overwrite(file, data)
     assert refusals >= 6
 
 
@@ -107,6 +107,9 @@ def test_file_cut_short_never_loses_cells_silently(name, tmp_path, caplog):
         ("m.vol", "mesh3d\ndimension\n", "Gmsh2 Format"),
         ("m.mat", "# Created by Octave", "save -v7"),
         ("m.vti", '<VTKFile type="ImageData"/>', "'ImageData' are not read"),
+        ("m.dat", "VARIABLES = X Y\nZONE N=3\nZONE N=3\n", "several zones"),
+        ("m.bdf", "BEGIN BULK\nINCLUDE 'other.bdf'\n", "INCLUDE"),
+        ("m.xml", '<dolfin><mesh><vertices size="2"><vertex index="0"/></vertices></mesh></dolfin>', "not numbered"),
         ("m.foam", "", "no OpenFOAM mesh"),
         ("m.off", "OFF\n\x1b[2J 1 0", r"'\x1b[2J'"),
     ],

@@ -7,12 +7,13 @@ import lzma
 import re
 
 import pytest
-from format_samples import SAMPLES, TYP2
+from format_samples import SAMPLES, TYP2, overwrite
 
 from vemstokes.mesh.formats import read_mesh
 
 TEXT_SAMPLES = ["gmsh41", "gmsh22", "vtu-ascii", "vtu-zlib", "vtk42", "vtk51", "xdmf-xml", "medit", "off", "obj"]
 TEXT_SAMPLES += ["typ1", "typ2", "fvca6", "ovm", "rf", "triangle", "foam", "su2", "abaqus", "nastran", "ply", "stl"]
+TEXT_SAMPLES += ["dolfin"]
 SAVES = {
     "utf-8 with a mark": lambda text: codecs.BOM_UTF8 + text.encode(),
     "utf-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
@@ -20,6 +21,7 @@ SAVES = {
     "windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
     "old mac": lambda text: text.replace("\n", "\r").encode(),
     "no last newline": lambda text: text.rstrip().encode(),
+    "blank lines at the end": lambda text: (text + "\n \n\n").encode(),
     "trailing blanks": lambda text: text.replace("\n", " \t\n").encode(),
 }
 
@@ -40,7 +42,7 @@ def test_encodings_and_line_ends_change_nothing(name, tmp_path):
     texts = {file: file.read_text(encoding="utf-8") for file in tmp_path.rglob("*") if file.is_file()}
     for save in SAVES.values():
         for file, text in texts.items():
-            file.write_bytes(save(text))
+            overwrite(file, save(text))
         SAMPLES[name].check(read_mesh(path))
 
 
@@ -84,3 +86,17 @@ def test_every_way_into_an_openfoam_case(entry, tmp_path):
     case = SAMPLES["foam"].make(tmp_path)
     (case / "case.foam").touch()
     SAMPLES["foam"].check(read_mesh(case / entry))
+
+
+def test_no_break_spaces(tmp_path):
+    (tmp_path / "m.typ2").write_text(TYP2.replace(" ", "\N{NO-BREAK SPACE}"), encoding="utf-8")
+    SAMPLES["typ2"].check(read_mesh(tmp_path / "m.typ2"))
+
+
+def test_guessed_code_page_is_reported(tmp_path, caplog):
+    path = SAMPLES["gmsh41"].make(tmp_path)
+    read_mesh(path)
+    assert "code page" not in caplog.text
+    overwrite(path, path.read_text(encoding="utf-8").encode("cp1252"))
+    read_mesh(path)
+    assert "'both ends é' is not UTF-8" in caplog.text

@@ -9,7 +9,7 @@ from vemstokes.mesh.formats import shapes
 from vemstokes.mesh.formats.cursor import Cursor
 from vemstokes.mesh.formats.elements import Elements, joined
 from vemstokes.mesh.formats.numbers import Labels, Numbers
-from vemstokes.mesh.formats.source import CUT_SHORT, Source, decode, quoted
+from vemstokes.mesh.formats.source import CUT_SHORT, Source, quoted
 from vemstokes.mesh.raw import RawMesh
 
 _FAMILIES = {  # the pattern of a type's name, which captures its node count; the shape for each count
@@ -61,7 +61,7 @@ def _sections(source: Source) -> dict[str, list[_Section]]:
     data = text.replace(b",", b" ")
     found: dict[str, list[_Section]] = {}
     for _, cursor in Cursor(source, text).sections(rb"^[ \t]*\*"):
-        keyword, *options = (option.partition("=") for option in decode(cursor.line()).split(","))
+        keyword, *options = (option.partition("=") for option in source.name(cursor.line()).split(","))
         settings = {name.strip().lower(): value.strip().strip('"') for name, _, value in options}
         found.setdefault(keyword[0].strip().lower(), []).append((settings, replace(cursor, data=data)))
     return found

@@ -6,7 +6,7 @@ from vemstokes.mesh.formats.source import Source
 
 MESHIO_FORMATS = {".bdf": "nastran", ".nas": "nastran", ".fem": "nastran"}
 MESHIO_FORMATS |= {".ply": "ply", ".stl": "stl", ".tec": "tecplot", ".dat": "tecplot", ".avs": "avsucd"}
-MESHIO_FORMATS |= {".ugrid": "ugrid", ".xml": "dolfin", ".post": "permas", ".dato": "permas"}
+MESHIO_FORMATS |= {".ugrid": "ugrid", ".xml": "dolfin", ".post": "permas", ".dato": "permas", ".mdpa": "mdpa"}
 
 _FIRST_WORD = rb"\A(?:#.*\n\s*)*"
 _SIGNATURES = {

@@ -27,8 +27,8 @@ def read(cursor: Cursor) -> RawMesh:
     for code, rows in grouped(codes):
         shape, node_count = TYPES[code]
         nodes = numbers[node_starts[rows, None] + np.arange(node_count)].lookup(labels)
-        # An element in several groups is written once for each, in a row.
-        is_new = np.concatenate([[True], np.diff(nodes, axis=0).any(axis=1) | (np.diff(groups[rows]) == 0)])
+        # An element is written once for each of its groups, in a row, and reversed where one lists it with a minus.
+        is_new = np.concatenate([[True], np.diff(np.sort(nodes[:, : shape.corners]), axis=0).any(axis=1)])
         ids = elements.add(shape, nodes[is_new], rows[is_new])[np.cumsum(is_new) - 1]
         for number, members in grouped(groups[rows], ids):
             if number:

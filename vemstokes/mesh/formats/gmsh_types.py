@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from vemstokes.mesh.formats import shapes
 from vemstokes.mesh.formats.cursor import Cursor
-from vemstokes.mesh.formats.source import CUT_SHORT, decode, quoted
+from vemstokes.mesh.formats.source import CUT_SHORT, quoted
 
 _NODE_COUNTS = {  # by type number
     shapes.LINE: {1: 2, 8: 3, 26: 4, 27: 5, 28: 6, 62: 7, 63: 8, 64: 9, 65: 10, 66: 11},
@@ -51,6 +51,6 @@ def physical_names(cursor: Cursor) -> dict[tuple[int, int], str]:
     cursor, names = replace(cursor, byte_order=""), {}
     for _ in range(cursor.count("names")):
         dimension, number = cursor.integer(), cursor.integer()
-        names[dimension, abs(number)] = decode(cursor.line()).removeprefix('"').removesuffix('"')
+        names[dimension, abs(number)] = cursor.source.name(cursor.line().removeprefix(b'"').removesuffix(b'"'))
     cursor.finish()
     return names

@@ -18,7 +18,7 @@ def opened(path: Path, content: bytes | None = None) -> Iterator[h5py.File]:
     try:
         with h5py.File(io.BytesIO(content) if content else path, "r", locking=False) as file:  # locks fail on NFS
             yield file
-    except (OSError, RuntimeError, KeyError, TypeError, ValueError) as error:
+    except (OSError, RuntimeError, KeyError, TypeError, ValueError, OverflowError) as error:
         if path.stat().st_size < 1024:
             Source(path)  # knows an empty file and a Git LFS pointer
         raise InputError(f"{path}: its HDF5 data cannot be read. {CUT_SHORT}") from error

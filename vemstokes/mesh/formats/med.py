@@ -7,7 +7,7 @@ import numpy as np
 from vemstokes.mesh.formats import hdf5, shapes
 from vemstokes.mesh.formats.elements import Elements, grouped
 from vemstokes.mesh.formats.numbers import Numbers
-from vemstokes.mesh.formats.source import Source, decode, quoted
+from vemstokes.mesh.formats.source import Source, quoted
 from vemstokes.mesh.raw import RawMesh
 
 _NODE_COUNTS = {
@@ -56,5 +56,5 @@ def _family_groups(source: Source, families: Any) -> dict[int, list[str]]:
     groups = {}
     for family in families.values():
         names = hdf5.values(source, family["GRO/NOM"]) if "GRO" in family else np.empty(0)
-        groups[int(family.attrs["NUM"])] = [decode(name.tobytes().partition(b"\0")[0]).strip() for name in names]
+        groups[int(family.attrs["NUM"])] = [source.name(name.tobytes().partition(b"\0")[0]).strip() for name in names]
     return groups

@@ -8,7 +8,7 @@ from vemstokes.mesh.formats.cursor import Cursor
 from vemstokes.mesh.formats.elements import Elements, grouped
 from vemstokes.mesh.formats.numbers import Numbers, spans
 from vemstokes.mesh.formats.shapes import LINE
-from vemstokes.mesh.formats.source import Source, decode
+from vemstokes.mesh.formats.source import Source
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.raw import RawMesh
 
@@ -47,7 +47,7 @@ def _as_numbers(source: Source) -> tuple[bytes, list[list[str]]]:
     text = b"\n" + source.uncommented().replace(b"\t", b" ").replace(b"\\\n", b" ")
     text = re.sub(rb"\n +", b"\n", text)
     statement = re.compile(rb"\ng(?!\S)(.*)")
-    groups = [[name for name in decode(line).split() if name != "default"] for line in statement.findall(text)]
+    groups = [[name for name in source.name(line).split() if name != "default"] for line in statement.findall(text)]
     text = re.sub(rb"\n(?![vfl] |g(?!\S)).+", b"\n", text)
     text = re.sub(rb"/\S*", b"", statement.sub(b"\n%d" % _GROUP, text))
     for letter, code in ((b"v", _VERTEX), (b"f", _FACE), (b"l", _LINE)):

@@ -9,7 +9,7 @@ import numpy as np
 from vemstokes.errors import InputError
 from vemstokes.mesh.formats.cursor import check_count
 from vemstokes.mesh.formats.foam_file import FoamFile, entries
-from vemstokes.mesh.formats.source import CUT_SHORT, Source, decode, quoted
+from vemstokes.mesh.formats.source import CUT_SHORT, Source, quoted
 from vemstokes.mesh.mesh import Group
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.raw import RawMesh, TaggedFaces
@@ -71,7 +71,7 @@ def _names(file: FoamFile) -> Iterator[str]:
     file.accept(rb"\d+")
     file.expect(rb"\(", "'('")
     while not file.accept(rb"\)"):
-        yield decode(file.expect(_NAME, "a name with '{', or ')',")[1]).strip('"')
+        yield file.cursor.source.name(file.expect(_NAME, "a name with '{', or ')',")[1]).strip('"')
 
 
 def _body(file: FoamFile) -> bytes:

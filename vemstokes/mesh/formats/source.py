@@ -66,6 +66,13 @@ class Source:
     def notice(self, message: str) -> None:
         log.warning("%s: %s", self.path, message)
 
+    def name(self, text: bytes) -> str:
+        """A group's name, with a notice where its encoding is a guess."""
+        name = decode(text)
+        if name.encode() != text:
+            self.notice(f"the name {quoted(name)} is not UTF-8; it is read in the Western Windows code page.")
+        return name
+
     def doubt_end(self, missing: str) -> None:
         """For formats in which a file cut between two sections is still well formed."""
         self.notice(f"{missing} is missing at the end. If the file is cut short, cells are missing too.")
@@ -115,6 +122,7 @@ def plain_text(data: bytes) -> bytes:
     if encoding := wide_encoding(data):
         data = data.decode(encoding, errors="replace").encode()
     data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")  # DOS ends a file with Ctrl-Z
+    data = data.replace("\N{NO-BREAK SPACE}".encode(), b" ")
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 

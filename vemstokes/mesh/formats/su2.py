@@ -8,7 +8,7 @@ from vemstokes.mesh.formats import shapes
 from vemstokes.mesh.formats.cursor import Cursor
 from vemstokes.mesh.formats.elements import Elements, grouped
 from vemstokes.mesh.formats.numbers import Numbers
-from vemstokes.mesh.formats.source import CUT_SHORT, Source, decode
+from vemstokes.mesh.formats.source import CUT_SHORT, Source
 from vemstokes.mesh.raw import RawMesh
 
 _SHAPES = {3: shapes.LINE, 5: shapes.TRIANGLE, 9: shapes.QUADRILATERAL, 10: shapes.TETRAHEDRON}
@@ -31,7 +31,7 @@ def read(source: Source) -> RawMesh:
     _add_elements(single[b"nelem"], elements, len(points))
     for word, cursor in sections:
         if word == b"marker_tag":
-            name = decode(cursor.line())
+            name = source.name(cursor.line())
         elif word == b"marker_elems":
             elements.tag(_add_elements(cursor, elements, len(points)), name)
     return elements.raw_mesh(points)

@@ -24,7 +24,8 @@ _SHAPES = {"vertex": shapes.POINT, "line": shapes.LINE, "triangle": shapes.TRIAN
 _SHAPES |= {"tetra": shapes.TETRAHEDRON, "pyramid": shapes.PYRAMID, "wedge": shapes.WEDGE}
 _SHAPES |= {"hexahedron": shapes.HEXAHEDRON}
 _TAGS = ("nastran:ref", "avsucd:material", "ugrid:ref")
-_TEXT_STREAM, _BYTE_STREAM = ("nastran", "tecplot", "avsucd", "permas"), ("ply",)
+_TEXT_STREAM, _BYTE_STREAM = ("nastran", "tecplot", "avsucd", "permas"), ("ply", "mdpa")
+_MAY_BE_BINARY = ("ply", "stl", "ugrid")
 
 
 class _Ending:
@@ -63,23 +64,16 @@ def read(source: Source) -> RawMesh:
     except InputError:
         raise
     except Exception as error:  # its readers report a bad file with any exception at all
-        cause = f"meshio cannot read it as a {name} file ({type(error).__name__}: {quoted(str(error))})."
+        cause = f"meshio cannot read it in the format {name} ({type(error).__name__}: {quoted(str(error))})."
         raise source.error(cause, "Export the mesh again, or as Gmsh .msh or VTU.") from error
 
 
 def _load(source: Source, name: str) -> Any:
-    reader, content = import_module(f"meshio.{name}").read, source.data
-    if name == "dolfin":
-        parse_xml(source, source.text)  # refuses entities
-    if name == "stl" and b"\0" not in source.head and b"endsolid" not in source.text[-999:].lower():
-        raise source.error("'endsolid' is missing at the end.", CUT_SHORT)
-    if name == "nastran" and b"BEGIN BULK" not in source.text:  # Gmsh leaves it out
-        content = b"BEGIN BULK\n" + source.text
-    elif name in _TEXT_STREAM or (name in ("ply", "stl", "dolfin") and b"\0" not in source.head):
-        content = source.text
+    reader = import_module(f"meshio.{name}").read
+    is_binary = name in _MAY_BE_BINARY and (b"\0" in source.head or b"format binary" in source.head)
     with tempfile.TemporaryDirectory() as folder:  # NumPy reads only from real files
         copy = Path(folder, source.plain_path.name.lower())
-        copy.write_bytes(decode(content).encode() if name in _TEXT_STREAM else content)
+        copy.write_bytes(source.data if is_binary else _checked_text(source, name))
         if name in _TEXT_STREAM:
             with _EndingText(copy.open("rb"), encoding="utf-8") as text:
                 return reader(text)
@@ -87,6 +81,29 @@ def _load(source: Source, name: str) -> Any:
             with _EndingBytes(io.FileIO(copy)) as stream:
                 return reader(stream)
         return reader(str(copy))
+
+
+def _checked_text(source: Source, name: str) -> bytes:
+    """The text as meshio expects it, unless it has something that meshio would misread without a word."""
+    text = decode(source.text).encode()
+    if name == "stl":
+        if b"endsolid" not in text[-999:].lower():
+            raise source.error("'endsolid' is missing at the end.", CUT_SHORT)
+        return re.sub(rb"\n\s*\n", b"\n", text)
+    if name == "tecplot" and len(re.findall(rb"(?im)^[ \t]*ZONE\b", text)) > 1:
+        raise source.error("there are several zones.", "Save the mesh as a single zone.")
+    if name == "nastran" and re.search(rb"(?im)^(?:INCLUDE|CORD[12])", text):
+        raise source.error("INCLUDE and coordinate systems are not read.", "Export one file, in the basic system.")
+    if name == "nastran" and b"BEGIN BULK" not in text:  # Gmsh leaves it out
+        return b"BEGIN BULK\n" + text
+    if name == "dolfin":
+        for part in parse_xml(source, text).walk():
+            if part.tag in ("vertices", "cells"):
+                indices = sorted(child.count("index", part.tag) for child in part.children)
+                if part.count("size", part.tag) != len(indices) or indices != list(range(len(indices))):
+                    raise part.error(f"the {part.tag} are not numbered from 0 up to their size.", CUT_SHORT)
+        return re.sub(rb"\A\s*<\?xml[^>]*>", b"", text)
+    return text
 
 
 def _convert(source: Source, mesh: Any) -> RawMesh:
