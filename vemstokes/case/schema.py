@@ -1,6 +1,7 @@
 """The keys of a case file and the values that they take."""
 
 import re
+import unicodedata
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import (
@@ -26,7 +27,9 @@ FORM_TAGS = ("<mapping>", "<list>", "<plain>")
 
 def keyword(value: Any) -> Any:
     """No_Slip, no slip and no-slip are one word."""
-    return re.sub(r"[\s_\u2010-\u2013]+", "-", value.strip().lower()) if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    return re.sub(r"[\s_\u2010-\u2013]+", "-", unicodedata.normalize("NFKC", value).strip().lower())
 
 
 def spelt_out_condition(value: Any) -> dict[str, Any]:

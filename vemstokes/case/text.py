@@ -57,15 +57,16 @@ def _starts_as(content: bytes, encoding: str) -> bool:
 
 
 def _from_code_page(content: bytes, origin: Source) -> str:
-    """No file says which code page it uses. That matters only outside comments, and there the guess is announced."""
-    text = content.decode("cp1252", "replace")
-    doubtful = re.search(r"^[^#\n]*?[^\x00-\x7f\xa0].*", text, re.MULTILINE)
+    """The bytes that are not UTF-8 as Windows-1252. That guess matters only outside comments, and is announced."""
+    escaped = content.decode("utf-8", "surrogateescape")
+    text = escaped.translate({0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)})
+    doubtful = re.search(r"^[^#\n]*?[\udc80-\udc9f\udca1-\udcff].*", escaped, re.MULTILINE)
     if doubtful and not _CONTROL.search(text):
         log.warning(
             "%s, line %d: read as Windows-1252, since it is not UTF-8: '%.60s'. If that is wrong, save it as UTF-8.",
             origin.label,
             _line_at(text, doubtful.start()),
-            doubtful[0].strip(),
+            text[doubtful.start() : doubtful.end()].strip(),
         )
     return text
 
