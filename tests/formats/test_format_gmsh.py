@@ -128,3 +128,13 @@ def test_interior_curve_listed_with_both_signs_is_no_slit(version, tmp_path):
         gmsh.option.setNumber("Mesh.MshFileVersion", version)
         gmsh.write(str(tmp_path / "m.msh"))
     Sample("", None, None, {("1", 1): 1, ("2", 2): 1}, {("3", 3): 2}).check(read_mesh(tmp_path / "m.msh"))
+
+
+def test_file_with_two_meshes_is_refused_unless_they_are_the_same(tmp_path):
+    counts = [write_gmsh(tmp_path / f"{size}.msh", size=size) for size in (1, 0.5)]
+    coarse, fine = ((tmp_path / f"{size}.msh").read_bytes() for size in (1, 0.5))
+    (tmp_path / "same.msh").write_bytes(coarse + coarse)
+    (tmp_path / "two.msh").write_bytes(coarse + fine)
+    assert read_mesh(tmp_path / "same.msh").cell_count == counts[0]
+    with pytest.raises(InputError, match="second section"):
+        read_mesh(tmp_path / "two.msh")

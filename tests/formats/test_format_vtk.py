@@ -59,9 +59,10 @@ def test_several_pieces(tmp_path):
     """Each piece numbers its own points. VTK writes the pieces, and they are joined both ways that it joins them."""
     pieces = []
     for number, cube in enumerate(CUBES):
-        write_vtk(
-            tmp_path / f"{number}.vtu", lambda cube=cube: vtk_data(BOX_POINTS[cube], [(12, range(8))]), DataMode=1
-        )
+        grid, material = vtk_data(BOX_POINTS[cube], [(12, range(8))]), numpy_to_vtk(np.array([number]), deep=True)
+        material.SetName("MaterialIDs")
+        grid.GetCellData().AddArray(material)
+        write_vtk(tmp_path / f"{number}.vtu", lambda grid=grid: grid, DataMode=1)
         head, _, rest = (tmp_path / f"{number}.vtu").read_text().partition("<Piece")
         pieces.append("<Piece" + rest.partition("</UnstructuredGrid>")[0])
     (tmp_path / "m.vtu").write_text(head + "".join(pieces) + "</UnstructuredGrid></VTKFile>")
@@ -70,7 +71,7 @@ def test_several_pieces(tmp_path):
         "</PUnstructuredGrid></VTKFile>"
     )
     for name in ("m.vtu", "m.pvtu"):
-        replace(MIXED, boundaries=None, regions={}).check(read_mesh(tmp_path / name))
+        replace(MIXED, boundaries=None, regions={("0", 0): 1, ("1", 1): 1}).check(read_mesh(tmp_path / name))
 
 
 @pytest.mark.parametrize(("suffix", "settings"), SAVES)

@@ -1,6 +1,6 @@
 """Sorting a file's elements into cells, boundary groups and regions."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,6 @@ from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.raw import RawMesh, TaggedFaces
 
 MAX_GROUPS = 10_000
-Names = Mapping[tuple[int, int], str]
-"""Group names by dimension and number."""
 
 
 class _Block(NamedTuple):
@@ -66,7 +64,7 @@ class Elements:
     def tag(self, ids: np.ndarray, name: str | None, number: int | None = None) -> None:
         self._tags.setdefault((name or str(number), number), []).append(ids)
 
-    def tag_by_number(self, ids: np.ndarray, numbers: np.ndarray, names: Names | None = None) -> None:
+    def tag_by_number(self, ids: np.ndarray, numbers: np.ndarray) -> None:
         """A group for each number. Zero means no group, except for cells of which others have a number."""
         dimensions, top = self._dimensions()[ids], self.dimension
         for dimension in (top - 1, top):
@@ -76,7 +74,7 @@ class Elements:
                 self.source.notice(f"ignored tags with over {MAX_GROUPS} different values, which cannot be groups.")
                 continue
             for number, members in grouped(numbers[chosen], ids[chosen]):
-                self.tag(members, (names or {}).get((dimension, number)), number)
+                self.tag(members, None, number)
 
     def loops(self, dimension: int) -> Ragged:
         return self._merged(dimension).loops
@@ -132,8 +130,8 @@ class Elements:
         is_member[block.ids] = True
         taken = set()
         for (name, number), parts in sorted(self._tags.items(), key=lambda tag: tag[0][1] or 0):
-            ids = np.unique(joined(parts))
-            ids = ids[is_member[ids]]
+            ids = np.sort(joined(parts))
+            ids = ids[is_member[ids] & (np.diff(ids, prepend=-1) > 0)]
             if not len(ids):
                 continue
             if name in taken:

@@ -13,7 +13,7 @@ from vemstokes.mesh.raw import RawMesh
 
 
 def read(cursor: Cursor) -> RawMesh:
-    source, found = cursor.source, dict(sections(cursor))
+    source, found = cursor.source, sections(cursor)
     is_parametric = b"parametricnodes" in found
     node_section = found.get(b"parametricnodes" if is_parametric else b"nodes")
     if node_section is None or b"elements" not in found:

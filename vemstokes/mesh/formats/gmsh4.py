@@ -14,7 +14,7 @@ from vemstokes.mesh.raw import RawMesh
 
 def read(cursor: Cursor, size_kind: str, is_draft: bool) -> RawMesh:
     """`size_kind` is the binary type of counts and labels. The draft is version 4.0."""
-    source, found = cursor.source, dict(sections(cursor))
+    source, found = cursor.source, sections(cursor)
     if b"nodes" not in found or b"elements" not in found:
         raise source.error("the section $Nodes or $Elements is missing.", CUT_SHORT)
     model = _Model(size_kind, is_draft)

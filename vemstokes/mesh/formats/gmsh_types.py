@@ -1,6 +1,5 @@
 """Gmsh's element types, and what both versions of its format do with physical groups."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 from vemstokes.mesh.formats import shapes
@@ -31,8 +30,9 @@ NO_CELLS = (
 )
 
 
-def sections(cursor: Cursor) -> Iterator[tuple[bytes, Cursor]]:
-    """The name of each section in lower case, and a cursor over its body."""
+def sections(cursor: Cursor) -> dict[bytes, Cursor]:
+    """A cursor over the body of each section, by its name in lower case."""
+    found: dict[bytes, Cursor] = {}
     while word := cursor.word():
         if not word.startswith(b"$"):
             cursor.line()  # Gmsh too passes over whatever stands between sections
@@ -41,9 +41,14 @@ def sections(cursor: Cursor) -> Iterator[tuple[bytes, Cursor]]:
         end = cursor.data.find(b"$End" + word[1:], cursor.position)
         if end < 0:
             raise cursor.error(f"the section {quoted(word)} has no end.", CUT_SHORT)
-        yield word[1:].lower(), replace(cursor, end=end)
+        name = word[1:].lower()
+        first = found.setdefault(name, replace(cursor, end=end))
+        is_repeat = first.end != end and name in (b"nodes", b"elements")  # appending a view may repeat the mesh
+        if is_repeat and cursor.data[first.position : first.end] != cursor.data[cursor.position : end]:
+            raise cursor.error(f"there is a second section {quoted(word)}.", "Open the file in Gmsh and save it again.")
         cursor.position = end
         cursor.line()
+    return found
 
 
 def physical_names(cursor: Cursor) -> dict[tuple[int, int], str]:

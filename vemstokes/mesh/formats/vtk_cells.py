@@ -82,6 +82,7 @@ def vtk_mesh(source: Source, pieces: list[Piece]) -> RawMesh:
         _add_cells(elements, piece, cell_ids[-1], first_point)
         first_point, first_cell = first_point + len(piece.points), first_cell + len(piece.cells)
     elements.size, first_point = first_cell, 0
+    elements.tag_by_number(np.arange(first_cell), joined([_tags(piece) for piece in pieces]))
     for piece, ids in zip(pieces, cell_ids, strict=True):
         _add_regions(elements, piece, ids)
         _add_boundaries(elements, piece, first_point)
@@ -130,11 +131,15 @@ def _add_regions(elements: Elements, piece: Piece, ids: np.ndarray) -> None:
     for key, array in piece.cell_data.items():
         if key.startswith("region:"):
             elements.tag(ids[array.load().shaped(len(ids)).values != 0], *_identity(piece, key, array))
+
+
+def _tags(piece: Piece) -> np.ndarray:
+    """The group number of each cell, or zeros."""
     lowered = {key.lower(): array for key, array in piece.cell_data.items()}
     for key in TAG_ARRAYS:
-        if key in lowered and (tags := lowered[key].load().as_tags(len(ids))) is not None:
-            elements.tag_by_number(ids, np.maximum(tags, 0))  # Gmsh writes -1 for no group
-            return
+        if key in lowered and (tags := lowered[key].load().as_tags(len(piece.cells))) is not None:
+            return np.maximum(tags, 0)  # Gmsh writes -1 for no group
+    return np.zeros(len(piece.cells), dtype=np.int64)
 
 
 def _add_boundaries(elements: Elements, piece: Piece, first_point: int) -> None:

@@ -37,15 +37,14 @@ def read(source: Source) -> RawMesh:
         raise root.error("there is no grid with a topology and a geometry.")
     if len(meshes) > 1:
         source.notice(f"read the first of {len(meshes)} meshes, {quoted(meshes[0][0].get('Name'))}.")
-    points, tags = np.empty((0, 3)), []
+    parts, tags, point_count = [], [], 0
     for grid in meshes[0]:
-        part = _points(data, grid.one("Geometry"))
-        ids = _add_topology(data, grid.one("Topology"), elements, len(part), len(points))
-        tags.append((ids, _tags(data, grid, len(ids), _TAG_NAMES)))
-        points = np.concatenate([points, part])
-    for ids, numbers in tags:
-        elements.tag_by_number(ids, numbers)
-    raw = elements.raw_mesh(points)
+        parts.append(_points(data, grid.one("Geometry")))
+        ids = _add_topology(data, grid.one("Topology"), elements, len(parts[-1]), point_count)
+        tags.append(_tags(data, grid, len(ids), _TAG_NAMES))
+        point_count += len(parts[-1])
+    elements.tag_by_number(np.arange(elements.size), np.concatenate(tags))
+    raw = elements.raw_mesh(np.concatenate(parts))
     if len(meshes) == len(meshes[0]) == 1:
         for grid in (grids[0] for grids in datasets if grids is not meshes[0]):
             _add_mesh_tags(data, grid, raw)
