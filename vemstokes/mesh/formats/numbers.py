@@ -65,7 +65,7 @@ class Numbers:
             with np.errstate(invalid="ignore"):
                 whole = (np.abs(self.values) <= 2.0**53) & (self.values == np.rint(self.values))
             self.require(whole, "{} stands where a whole number is expected.")
-        return np.require(self.values, np.int64, "CA").view(np.int64)  # native and aligned, as a memoryview needs
+        return np.require(self.values, np.int64, ["C", "A"]).view(np.int64)  # a memoryview needs it aligned
 
     def as_tags(self, count: int) -> np.ndarray | None:
         """The values (count,) if they can be a group number for each of `count` elements."""
