@@ -2,13 +2,27 @@ PYTHON ?= python3
 BIN := .venv/bin
 CASE ?= configs/paper.yaml
 
-.PHONY: run test lint benchmark clean
+# Debian's PETSc serves Debian's own Python, and was built against NumPy 1.
+MPI_PACKAGES := python3-venv python3-petsc4py-real python3-petsc4py python3-mpi4py openmpi-bin
+MPI_ENVIRONMENT = PETSC_DIR=$(firstword $(wildcard /usr/lib/petscdir/petsc*/*-real)) OMP_NUM_THREADS=1 \
+	OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_btl=self,vader
+# The Gmsh wheel, which writes the tests' meshes, links against these.
+GMSH_PACKAGES := libglu1-mesa libgl1 libgomp1 libxcursor1 libxft2 libxinerama1 libxrender1
+
+AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
+apt_install = dpkg -s $(1) >/dev/null 2>&1 || \
+	{ $(AS_ROOT) apt-get update -qq && $(AS_ROOT) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $(1); }
+
+.PHONY: run test test-mpi lint benchmark benchmark-mpi clean
 
 run: .venv/.base
 	$(BIN)/vemstokes run $(CASE)
 
 test: .venv/.test
 	$(BIN)/pytest -q -n auto
+
+test-mpi: .venv-mpi/.ready
+	$(MPI_ENVIRONMENT) .venv-mpi/bin/python -m pytest -q tests/mpi
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -18,6 +32,9 @@ lint: .venv/.test
 benchmark: .venv/.benchmark
 	$(BIN)/python benchmarks/speed.py $(ONLY)
 
+benchmark-mpi: .venv-mpi/.ready
+	$(MPI_ENVIRONMENT) .venv-mpi/bin/python benchmarks/speed.py ranks
+
 clean:
 	rm -rf .venv .venv-mpi build dist results *.egg-info
 
@@ -26,6 +43,17 @@ clean:
 	$(BIN)/pip install -q -e .
 	touch $@
 
-.venv/.test .venv/.benchmark: .venv/.%: .venv/.base
-	$(BIN)/pip install -q -e ".[$*]"
+.venv/.test: .venv/.base
+	$(BIN)/pip install -q -e ".[test]"
+	$(BIN)/python -c "import gmsh" 2>/dev/null || $(call apt_install,$(GMSH_PACKAGES))
+	touch $@
+
+.venv/.benchmark: .venv/.base
+	$(BIN)/pip install -q -e ".[benchmark]"
+	touch $@
+
+.venv-mpi/.ready: pyproject.toml
+	$(call apt_install,$(MPI_PACKAGES))
+	/usr/bin/python3 -m venv --system-site-packages .venv-mpi
+	.venv-mpi/bin/pip install -q -e . "numpy<2" pytest
 	touch $@

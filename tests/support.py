@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import vemstokes
@@ -49,3 +50,45 @@ def rate_shortfalls(case, sizes, tolerance):
     rates = rates_between(coarse, fine)
     assert len(rates) >= 4
     return {name: rate for name, rate in rates.items() if rate < optimal_rate(name, case["k"]) - tolerance}
+
+
+def _flow_cases():
+    """Each kind of system that a solver meets, in 2D and 3D."""
+    cases = {}
+    for dimension, family, box, n, exact in (
+        (2, "voronoi", "squares", 24, "paper"),
+        (3, "voronoi-3d", "cubes", 4, "taylor-green"),
+    ):
+        smooth, rest = {"mesh": {"family": family, "n": n}, "solution": exact}, [0] * (dimension - 2)
+        grid = {"mesh": {"family": box, "n": n}, "force": ["sin(2*pi*y) + 1", "cos(2*pi*x)", *rest]}
+        kinds = {
+            "dirichlet": smooth,
+            "slip": smooth | {"boundaries": {"left": "slip", "top": "slip", "right": "pressure"}},
+            "outflow": smooth | {"boundaries": {"right": "outflow"}},
+            "symmetric": smooth | {"stress": "symmetric", "boundaries": {"right": "outflow", "top": "traction"}},
+            "brinkman": smooth | {"permeability": 1e-4},
+            "periodic": grid | {"periodic": [["left", "right"]], "boundaries": {"default": "no-slip"}},
+            "drifting": grid
+            | {
+                "force": ["cos(2*pi*y)", "cos(2*pi*x)", *rest],
+                "periodic": [["left", "right"]],
+                "boundaries": {"default": "slip"},
+            },
+            "jump": grid | {"viscosity": "where(x < 0.5, 1, 1e6)", "boundaries": {"default": "slip"}},
+        }
+        cases |= {f"{name}-{dimension}d": case for name, case in kinds.items()}
+    return cases
+
+
+FLOW_CASES = _flow_cases()
+
+
+def assert_same_results(record, expected):
+    """Errors and forces agree to 1e-6."""
+    assert record.get("errors", {}) == pytest.approx(expected.get("errors", {}), rel=1e-6)
+    forces, wanted = (np.array([side["force"] for side in one["boundaries"].values()]) for one in (record, expected))
+    assert forces == pytest.approx(wanted, rel=1e-6, abs=1e-8 * np.abs(wanted).max())
+
+
+def without_times(text):
+    return [record | {"seconds": None} for record in records(text)]

@@ -29,6 +29,7 @@ SETTINGS = {
     "rotated-k3": Setting(is_rotated=True, k=3),
     "long": Setting(aspect=100),
     "layers": Setting(contrast=1e-6),
+    "sliding-slab": Setting(contrast=1e6),
     "micrometres": Setting(height=1e-6, speed=1e-4, viscosity=1e-3),
     "mantle": Setting(height=3e6, speed=1e-9, viscosity=1e21),
 }
@@ -144,14 +145,3 @@ def test_channel_flow_is_exact(setting, flow, kind, stress, dimension):
     errors = channel_errors(SETTINGS[setting], flow, kind, stress, dimension)
     print(errors)
     assert max(errors.values()) < 1e-8
-
-
-@both_stresses
-@every_kind
-@both_flows
-def test_stiff_layer_may_slide_on_the_soft_one(flow, kind, stress):
-    """The stiff layer moves as a slab, so its stress has the velocity's round-off times a million."""
-    errors = channel_errors(Setting(contrast=1e6), flow, kind, stress, dimension=2)
-    print(errors)
-    assert max(errors["velocity"], errors["flux"]) < 1e-8
-    assert max(errors["pressure"], errors["force"]) < 1e6 * 1e-10

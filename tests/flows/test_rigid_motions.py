@@ -65,6 +65,17 @@ def test_net_force_along_a_free_direction_is_refused(keys, scale):
         solve_on(generate("squares", 4), force=[f"{scale}*(0.01 + sin(2*pi*y))", 0], **keys)
 
 
+def test_net_force_is_refused_beside_a_large_weight():
+    with pytest.raises(InputError, match="rigid motion"):
+        solve_on(generate("squares", 4), force=[1, -1e7], periodic=PAIRS[:1], boundaries=SLIP)
+
+
+@pytest.mark.parametrize("force", ["cos(2*pi*y)*exp(sin(2*pi*y))", "where(y < 0.3, 0.7, -0.3)"])
+def test_forces_that_balance_but_for_quadrature_are_accepted(force):
+    solution = solve_on(generate("octagons", 4), force=[force, 0], periodic=PAIRS[:1], boundaries=SLIP)
+    assert mean_velocity(solution) == pytest.approx(0, abs=1e-12)
+
+
 def test_weight_across_a_free_direction_is_carried_by_the_walls():
     solution = solve_on(generate("octagons", 3), force=[0, -2], periodic=PAIRS[:1], boundaries=SLIP)
     assert sum(forces(solution).values()) == pytest.approx([0, -2])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vemstokes.analysis.norms import ROUND_OFF_ENERGY, gross_energy
 from vemstokes.analysis.solution import Solution
 from vemstokes.problem.conditions import Condition, holds_transposed_stress
 from vemstokes.runtime.threads import parallel_map
@@ -18,19 +19,15 @@ RESIDUAL_SCALE = 0.25
 def error_indicators(system: System, solution: Solution) -> np.ndarray:
     """Each cell's share (cells,) of the estimate, whose square is the sum of their squares.
 
-    It is relative to the solution's energy norm, and absolute if that is zero.
+    It is relative to the solution's energy norm, or to its `gross_energy` if that norm is mere round-off.
     """
     mesh = solution.mesh
     squares = _Residuals(system, solution).squares()
     energies = system.viscosities * (solution.gradient_modes**2).sum(axis=(1, 2, 3))
     speeds = (solution.velocity_modes**2).sum(axis=(1, 2))
     energy = mesh.cell_geometry.measures @ (energies + system.drags * speeds)
-    # Plug flow and a fluid at rest have a gradient of pure round-off, which is no scale.
-    loads = (
-        system.viscosities * speeds / mesh.cell_diameters**2 + (solution.pressure_modes**2).sum(1) / system.viscosities
-    )
-    others = mesh.cell_geometry.measures @ loads
-    return np.sqrt(squares / (energy if energy > 1e-24 * others else others or 1.0))
+    gross = gross_energy(system, solution)
+    return np.sqrt(squares / (energy if energy > ROUND_OFF_ENERGY * gross else gross or 1.0))
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def face_forces(system: System, solution: Solution) -> np.ndarray:
     the order of the stress itself. The gradient form's residual lacks viscosity (grad u)^T n, which is added.
     """
     mesh, moments = solution.mesh, solution.face_moments
-    reactions = system.operators.reactions(moments.reshape(-1, mesh.dimension), solution.pressure_modes)
+    reactions, _ = system.operators.imbalances(moments.reshape(-1, mesh.dimension), solution.pressure_modes)
     tractions = system.team.sum(reactions.reshape(moments.shape)[:, 0].copy())
     if not system.problem.symmetric:
         faces = mesh.boundary_faces

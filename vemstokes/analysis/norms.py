@@ -10,6 +10,8 @@ from vemstokes.vem.batches import cut
 from vemstokes.vem.quadrature import Rule, cell_point_counts, cell_rule, data_order, graded_rule
 
 ERROR_NAMES = ("velocity_l2", "velocity_h1", "pressure_l2", "pressure_h1")
+ROUND_OFF_ENERGY = 1e-24
+"""An energy below this share of the `gross_energy` is round-off."""
 _PRESSURE = ERROR_NAMES.index("pressure_l2")
 
 
@@ -43,17 +45,25 @@ def relative_errors(system: System, solution: Solution, exact: ExactSolution) ->
     return {name: float(error / (size or 1)) for name, error, size in zip(ERROR_NAMES, errors, sizes, strict=True)}
 
 
-def relative_divergence(solution: Solution) -> float:
+def relative_divergence(system: System, solution: Solution) -> float:
     """The L2 norm of the projected divergence over that of the projected gradient.
 
     A gradient that is mere round-off, as in plug flow or a fluid at rest, gives no scale; the result is then zero.
     """
-    mesh, gradient = solution.mesh, solution.gradient_modes
-    measures = mesh.cell_geometry.measures
-    divergence = measures @ (np.trace(gradient, axis1=2, axis2=3) ** 2).sum(axis=1)
-    scale = measures @ (gradient**2).sum(axis=(1, 2, 3))
-    noise = (1e-12) ** 2 * (measures / mesh.cell_diameters**2) @ (solution.velocity_modes**2).sum(axis=(1, 2))
-    return float(np.sqrt(divergence / scale)) if scale > noise else 0.0
+    gradient, measures = solution.gradient_modes, solution.mesh.cell_geometry.measures
+    squares = measures * (gradient**2).sum(axis=(1, 2, 3))
+    if squares @ system.viscosities <= ROUND_OFF_ENERGY * gross_energy(system, solution) < np.inf:
+        return 0.0
+    return float(np.sqrt(measures @ (np.trace(gradient, axis1=2, axis2=3) ** 2).sum(axis=1) / squares.sum()))
+
+
+def gross_energy(system: System, solution: Solution) -> float:
+    """The energy that the velocity and the pressure would have if they varied fully from cell to cell."""
+    mesh, viscosities = solution.mesh, system.viscosities
+    speeds, pressures = (solution.velocity_modes**2).sum(axis=(1, 2)), (solution.pressure_modes**2).sum(axis=1)
+    return float(
+        mesh.cell_geometry.measures @ (viscosities * speeds / mesh.cell_diameters**2 + pressures / viscosities)
+    )
 
 
 def _cell_means(solution: Solution, exact: ExactSolution, cells: np.ndarray, rule: Rule) -> np.ndarray:

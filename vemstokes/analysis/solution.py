@@ -75,7 +75,8 @@ def require_inside(mesh: Mesh, points: np.ndarray, key: tuple[str, ...] = ()) ->
         first = int(np.argmax(cells < 0))
         raise InputError(
             f"The point {format_point(points[first])} is outside the mesh, whose bounding box runs from "
-            f"{format_point(mesh.points.min(axis=0))} to {format_point(mesh.points.max(axis=0))}. Move it into the fluid.",
+            f"{format_point(mesh.points.min(axis=0))} to {format_point(mesh.points.max(axis=0))}. "
+            "Move it into the fluid.",
             (*key, first) if key else (),
         )
     return cells

@@ -33,9 +33,9 @@ def init(example: str, output: Path, is_listing: bool, force: bool) -> None:
         for name, text in examples.items():
             click.echo(f"{name:16}{text.splitlines()[0].lstrip('# ')}")
         return
-    text = examples.get(example.lower())
-    if text is None:
+    if example.lower() not in examples:
         raise InputError(f"There is no example '{example}'. {suggest(example, examples)}")
+    text = examples[example.lower()]
     case = _MESH_LINE.sub(r"mesh: \1", text)
     output = output / "case.yaml" if output.is_dir() else output
     files = {output.parent / name: (_shipped("meshes") / name).read_bytes() for name in _MESH_LINE.findall(text)}

@@ -15,8 +15,7 @@ from vemstokes import __version__
 from vemstokes.cli import console, init, mesh, options, report, solving
 from vemstokes.errors import VemStokesError
 from vemstokes.output.files import remove_unfinished
-from vemstokes.runtime import mpi
-from vemstokes.runtime.team import current_team, set_team
+from vemstokes.runtime.team import current_team, launch, set_team
 
 CLOSED_PIPE_STATUS = 141
 """What a shell reports for any tool whose reader has gone."""
@@ -41,7 +40,7 @@ def main() -> None:
         signal.signal(number, _stop)
     with suppress(AttributeError):  # a name that the terminal's encoding lacks must not cost the result
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    ranks, rank = mpi.launch()
+    ranks, rank = launch()
     sys.exit(invoke(sys.argv[1:]) if ranks == 1 else _invoke_on_ranks(sys.argv[1:], ranks, rank))
 
 
@@ -64,6 +63,8 @@ def invoke(arguments: list[str]) -> int:
 
 def _invoke_on_ranks(arguments: list[str], ranks: int, rank: int) -> int:
     """All ranks run the command, and the first one speaks for them."""
+    from vemstokes.runtime import mpi
+
     try:
         team = mpi.MpiTeam(ranks)
     except VemStokesError as error:

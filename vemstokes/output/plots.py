@@ -54,7 +54,7 @@ def plot_adaptation(path: Path, records: Sequence[Record]) -> None:
     unknowns = [record["unknowns"] for record in records]
     last = None
     for name, marker in (("estimate", "s"), ("velocity_h1", "o")):
-        values = [error_columns(record).get(name) for record in records]
+        values = [error_columns(record).get(name, 0.0) for record in records]
         if all(values):
             axes.plot(unknowns, values, marker=marker, mfc="none", ms=5, lw=1, label=TITLES[name])
             last = values[-1]

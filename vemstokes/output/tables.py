@@ -126,7 +126,7 @@ def print_run(stream: TextIO, record: Record) -> None:
     source = mesh.get("file") or (f"{mesh['family']}, n = {mesh['n']}" if "family" in mesh else "given")
     overview = {
         "mesh": f"{source}: {mesh['cells']} cells in {mesh['dimension']}D, h = {mesh['h']:.3g}",
-        "method": f"k = {record['k']}, {record['scheme']} scheme, {record['stress']} stress, {record['unknowns']} unknowns",
+        "method": "k = {k}, {scheme} scheme, {stress} stress, {unknowns} unknowns".format(**record),
         "solver": f"{solver['method']}, {solver['iterations']} iterations, residual {solver['residual']:.1e}",
         "divergence": f"{record['divergence']:.1e}",
         "seconds": f"{record['seconds']['total']:.2f}",

@@ -47,7 +47,7 @@ def mesh_grid(mesh: Mesh) -> Grid:
 
 
 def write_mesh(path: Path, mesh: Mesh) -> None:
-    """A region is a cell array `region:NAME` of 0 and 1; a boundary is field data `boundary:NAME`, listing its faces."""
+    """A region is a cell array `region:NAME` of 0 and 1; a boundary is field data `boundary:NAME` of its faces."""
     grid = mesh_grid(mesh)
     for group in mesh.regions:
         grid.cell_data[f"region:{group.name}"] = np.isin(np.arange(mesh.cell_count), group.members).astype(np.uint8)

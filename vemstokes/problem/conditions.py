@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vemstokes.mesh.mesh import Mesh
+from vemstokes.mesh.sides import facet_angles
 from vemstokes.problem.fields import Field
 
 FREE_DIRECTIONS = {
@@ -48,6 +50,20 @@ class Condition:
         """The projectors (n, d, d) onto the free directions of faces with these normals (n, d)."""
         along_normal = normals[:, :, None] * normals[:, None, :]
         return self.frees_normal * along_normal + self.frees_tangent * (np.eye(normals.shape[1]) - along_normal)
+
+    def slip_facets(self, mesh: Mesh) -> np.ndarray:
+        """Which of the faces (n,) slip as facets of a curved wall."""
+        return facet_angles(mesh, self.faces if self.kind == "slip" else self.faces[:0])[self.faces] > 0
+
+    def moment_projectors(self, mesh: Mesh, moments: int) -> np.ndarray:
+        """The projectors (n, moments, d, d) onto the free directions of each moment of each face.
+
+        A flow along a curved wall enters each facet at one end and leaves it at the other, so only the mean is held
+        there. Holding more would make each corner brake the flow (Babuska's paradox).
+        """
+        projectors = np.repeat(self.free_projectors(mesh.face_geometry.normals[self.faces])[:, None], moments, axis=1)
+        projectors[self.slip_facets(mesh), 1:] = np.eye(mesh.dimension)
+        return projectors
 
     def traction(self, cells: np.ndarray, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """The load as a traction (n, d, q) at `points` (n, d, q) on faces of these cells (n,) and normals (n, d)."""

@@ -102,7 +102,7 @@ def _corner() -> ExactSolution:
     x, y = COORDINATES[:2]
     a, t = CORNER_EXPONENT, sympy.Symbol("t")
     opening = np.cos(1.5 * np.pi * a)
-    psi = sum(
+    psi: sympy.Expr = sum(
         sign * (opening * sympy.sin(rate * t) / rate - sympy.cos(rate * t)) for sign, rate in ((1, 1 + a), (-1, 1 - a))
     )
     velocity = (

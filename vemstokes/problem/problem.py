@@ -12,7 +12,7 @@ from vemstokes.mesh.mesh import Group, Mesh
 from vemstokes.mesh.refinement import Refinement, inherit
 from vemstokes.mesh.topology import connected_labels
 from vemstokes.problem.conditions import Condition
-from vemstokes.problem.exact import ExactSolution
+from vemstokes.problem.exact import KEY, ExactSolution
 from vemstokes.problem.fields import Field
 
 
@@ -48,6 +48,12 @@ class Problem:
             if condition.frees_normal and condition.kind != "periodic":
                 closed[self.face_pieces[condition.faces]] = False
         return closed
+
+    @property
+    def is_manufactured(self) -> bool:
+        """Whether all data come from the exact solution, and so balance but for quadrature."""
+        data = [field for condition in self.conditions for field in (condition.velocity, condition.load) if field]
+        return self.exact is not None and all(field.key == KEY for field in data)
 
     @property
     def decouples(self) -> bool:

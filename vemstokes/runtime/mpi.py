@@ -1,6 +1,5 @@
 """A team of MPI ranks."""
 
-import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,23 +14,8 @@ INSTALL_ADVICE = (
     "Install the extra `mpi` (petsc4py and mpi4py, built against this site's MPI and a real-valued PETSc), "
     "as docs/cluster.md describes."
 )
-_LAUNCHERS = (
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    ("PMI_SIZE", "PMI_RANK"),
-    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
-)
 PATIENCE_SECONDS = 30.0
 """How long a failed rank waits for the others to notice, before it ends them by force."""
-
-
-def launch() -> tuple[int, int]:
-    """The number of ranks that were started and this one's rank, by the launcher's environment."""
-    for names in () if os.environ.get("VEMSTOKES_SERIAL") else _LAUNCHERS:
-        size, rank = (os.environ.get(name, "") for name in names)
-        if size.isdecimal():
-            return int(size), int(rank) if rank.isdecimal() else 0
-    return 1, 0
 
 
 def import_petsc(reason: str) -> Any:
@@ -59,8 +43,8 @@ class MpiTeam(Team):
         self.rank, self.size = self._world.rank, self._world.size
         if self.size != launched:
             raise InputError(
-                f"{launched} ranks were started, but MPI joins {self.size}. Use the launcher of the MPI that mpi4py was "
-                "built with; or set VEMSTOKES_SERIAL=1 if the tasks are meant to be separate jobs."
+                f"{launched} ranks were started, but MPI joins {self.size}. Use the launcher of the MPI that mpi4py "
+                "was built with; or set VEMSTOKES_SERIAL=1 if the tasks are meant to be separate jobs."
             )
         self.size_on_this_machine = self._world.Split_type(MPI.COMM_TYPE_SHARED).size
         self._shared_failure: Exception | None = None

@@ -11,8 +11,8 @@ class Constraints:
     """The map from the unknown moments (free faces x moments, d) to those of all faces, boundary data aside.
 
     free_faces: the faces with unknowns. extension: the map for one component. Where only some directions are free,
-    all d components are kept: `partial` lists those free faces by position, and `projectors` (partial, d, d) removes
-    the fixed directions.
+    all d components are kept: `partial` lists those free faces by position, and `projectors` (partial, moments, d, d)
+    removes the fixed directions.
     """
 
     def __init__(self, space: Space, problem: Problem) -> None:
@@ -27,9 +27,9 @@ class Constraints:
         self.positions[followers] = self.positions[leaders]
 
         mixed = [condition for condition in problem.conditions if condition.frees_normal != condition.frees_tangent]
-        projectors = [condition.free_projectors(mesh.face_geometry.normals[condition.faces]) for condition in mixed]
+        projectors = [condition.moment_projectors(mesh, self.moments) for condition in mixed]
         self.partial = self.positions[np.concatenate([followers[:0], *(condition.faces for condition in mixed)])]
-        self.projectors = np.concatenate([np.empty((0, mesh.dimension, mesh.dimension)), *projectors])
+        self.projectors = np.concatenate([np.empty((0, self.moments, mesh.dimension, mesh.dimension)), *projectors])
 
         blocks = np.tile(np.eye(self.moments), (mesh.face_count, 1, 1))
         if len(followers):
@@ -46,14 +46,14 @@ class Constraints:
         """Remove the fixed directions from `unknowns` (free faces x moments, d), in place."""
         if len(self.partial):
             by_face = unknowns.reshape(len(self.free_faces), -1, unknowns.shape[1])
-            by_face[self.partial] = by_face[self.partial] @ self.projectors
+            by_face[self.partial] = (by_face[self.partial, :, None] @ self.projectors[:, : by_face.shape[1]])[:, :, 0]
         return unknowns
 
     def projection(self, moments: int) -> sparse.csr_array:
         """`project` as a matrix on flattened unknowns, with this many moments on each face."""
-        count, dimension = len(self.free_faces) * moments, self.projectors.shape[1]
+        count, dimension = len(self.free_faces) * moments, self.projectors.shape[-1]
         blocks = np.tile(np.eye(dimension), (len(self.free_faces), moments, 1, 1))
-        blocks[self.partial] = self.projectors[:, None]
+        blocks[self.partial] = self.projectors[:, :moments]
         parts = blocks.reshape(count, dimension, dimension), np.arange(count), np.arange(count + 1)
         matrix = sparse.bsr_array(parts, shape=(count * dimension,) * 2).tocsr()
         matrix.eliminate_zeros()
@@ -61,5 +61,5 @@ class Constraints:
 
     def coupled_extension(self) -> sparse.csr_array:
         """The whole map, for all components at once."""
-        identity = sparse.eye_array(self.projectors.shape[1])
+        identity = sparse.eye_array(self.projectors.shape[-1])
         return sparse.kron(self.extension, identity, format="csr") @ self.projection(self.moments)

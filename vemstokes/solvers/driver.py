@@ -92,7 +92,8 @@ def _iterate(system: System, backend: Backend, settings: SolverSettings) -> tupl
     is_trial = settings.may_fall_back and settings.method == "iterative"
     asked = settings.max_iterations or int(settings.options.get("ksp_max_it") or 0)
     limit = asked or (TRIAL_ITERATIONS if is_trial else DEFAULT_MAX_ITERATIONS)
-    solution, residual = np.zeros(system.size), system.deflate(system.scales * system.right_side)
+    solution = np.zeros(system.size)
+    residual = system.scaled_residual(solution)
     initial = norm = float(np.linalg.norm(residual))
     required, floor, iterations, is_stalled = tolerance * initial, 0.0, 0, False
     while not norm <= max(required, floor * (100 if is_stalled else 1)) or not np.isfinite(norm):
@@ -101,11 +102,16 @@ def _iterate(system: System, backend: Backend, settings: SolverSettings) -> tupl
         correction, steps = backend.correct(residual, max(required, floor) / 2, limit - iterations)
         solution += correction
         iterations += steps
-        residual = system.deflate(system.scales * (system.right_side - system.multiply(solution)))
+        residual = system.scaled_residual(solution)
         previous, norm = norm, float(np.linalg.norm(residual))
         if settings.tolerance is None:  # capped, since a nearly singular system makes x, and so the floor, huge
             floor = min(4 * _EPSILON * float(np.linalg.norm(solution / system.scales)), 1e-8 * initial)
         is_stalled = norm > (0.5 if norm < 100 * floor else 0.95) * previous and iterations < limit
+    if isinstance(backend, CoupledRoute) and settings.tolerance is None and norm > 0:
+        # Where a stiff part sets the floor, a soft part can still gain digits, and here they are cheap.
+        correction, steps = backend.correct(residual, norm / 1000, 20)
+        solution, iterations = solution + correction, iterations + steps
+        norm = float(np.linalg.norm(system.scaled_residual(solution)))
     return solution, {
         "method": settings.method,
         "iterations": iterations,

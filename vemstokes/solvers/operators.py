@@ -12,6 +12,9 @@ from vemstokes.solvers.constraints import Constraints
 from vemstokes.vem.element import transpose
 from vemstokes.vem.space import Space
 
+Local = Callable[[CondensedCells, np.ndarray], np.ndarray]
+"""Computes something for a batch, given the rows (n, M) of its face moments."""
+
 
 class CellOperators:
     """The blocks A, B^T, B and C of [[A, B^T], [B, -C]], summed over the cells of `batches`.
@@ -44,30 +47,34 @@ class CellOperators:
 
     def continuity(self, moments: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         """B u - C p."""
-        result = np.zeros(self.pressure_shape)
+        return self._on_cells(lambda batch, rows: _continuity(batch, moments.take(rows, axis=0), pressure))
 
-        def fill(index: int) -> None:
-            batch = self.batches[index]
-            local = moments.take(self.rows[index], axis=0).reshape(len(batch.cells), -1, 1)
-            product = transpose(batch.gradient) @ local - batch.compliance @ pressure[batch.cells, :, None]
-            result[batch.cells] = product[:, :, 0]
+    def imbalances(self, moments: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A u + B^T p - load on all faces (faces x moments, d), and B u - C p - source, to the last digit.
 
-        self._for_each_batch(fill)
-        return result
+        On the boundary the first holds the integrals of the traction against the face basis. A cell without drag does
+        not feel a uniform velocity, which is taken off beforehand: in a stiff cell that is carried along, its
+        round-off would drown the stress.
+        """
 
-    def reactions(self, moments: np.ndarray, pressure: np.ndarray) -> np.ndarray:
-        """A u + B^T p - load on all faces: on the boundary, the integrals of the traction against the face basis."""
-        return self.sum_on_faces(
-            lambda batch, rows: (
-                _momentum(batch, moments.take(rows, axis=0), pressure).reshape(batch.load.shape) - batch.load
-            )
-        )
+        def relative(batch: CondensedCells, rows: np.ndarray) -> np.ndarray:
+            local = moments.take(rows, axis=0)
+            local[:, :: self.sizes.face] -= local[:, :1] * (batch.drags == 0)[:, None, None]
+            return local
 
-    def sum_on_faces(self, local: Callable[[CondensedCells, np.ndarray], np.ndarray]) -> np.ndarray:
+        def on_faces(batch: CondensedCells, rows: np.ndarray) -> np.ndarray:
+            return _momentum(batch, relative(batch, rows), pressure).reshape(batch.load.shape) - batch.load
+
+        def on_cells(batch: CondensedCells, rows: np.ndarray) -> np.ndarray:
+            return _continuity(batch, relative(batch, rows), pressure) - batch.source
+
+        return self.sum_on_faces(on_faces), self._on_cells(on_cells)
+
+    def sum_on_faces(self, local: Local) -> np.ndarray:
         """The sum (faces x moments, d) of each batch's `local(batch, its rows)` (n, M, d)."""
         return self._to_faces @ self._stack(local)
 
-    def sum_on_unknowns(self, local: Callable[[CondensedCells, np.ndarray], np.ndarray]) -> np.ndarray:
+    def sum_on_unknowns(self, local: Local) -> np.ndarray:
         return self.constraints.project(self._to_unknowns @ self._stack(local))
 
     def velocity_matrix(self, blocks: Iterable[np.ndarray], coupled: bool) -> sparse.csr_array:
@@ -77,7 +84,16 @@ class CellOperators:
         matrix = assemble(blocks, rows, rows, (extension.shape[0],) * 2) @ extension
         return sparse.csr_array(extension.T) @ matrix
 
-    def _stack(self, local: Callable[[CondensedCells, np.ndarray], np.ndarray]) -> np.ndarray:
+    def _on_cells(self, local: Local) -> np.ndarray:
+        result = np.zeros(self.pressure_shape)
+
+        def fill(index: int) -> None:
+            result[self.batches[index].cells] = local(self.batches[index], self.rows[index])
+
+        self._for_each_batch(fill)
+        return result
+
+    def _stack(self, local: Local) -> np.ndarray:
         stacked = np.empty((self._starts[-1], self.sizes.dimension))
 
         def fill(index: int) -> None:
@@ -96,3 +112,8 @@ class CellOperators:
 def _momentum(batch: CondensedCells, moments: np.ndarray, pressure: np.ndarray) -> np.ndarray:
     viscous = batch.stiffness @ batch.as_columns(moments)
     return viscous + (batch.gradient @ pressure[batch.cells, :, None]).reshape(viscous.shape)
+
+
+def _continuity(batch: CondensedCells, moments: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+    divergence = transpose(batch.gradient) @ moments.reshape(len(moments), -1, 1)
+    return (divergence - batch.compliance @ pressure[batch.cells, :, None])[:, :, 0]

@@ -18,7 +18,7 @@ from vemstokes.solvers.schur import darcy_matrix, local_inverses, needs_darcy_te
 from vemstokes.solvers.system import System
 
 _COARSE = "fieldsplit_velocity_mg_coarse_"
-DEFAULT_OPTIONS = {
+DEFAULT_OPTIONS: dict[str, Any] = {
     "ksp_type": "gmres",
     "ksp_gmres_restart": 100,
     "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
@@ -201,7 +201,7 @@ class _SchurInverse:
 
     def __init__(self, local: Any, darcy: Any, modes: int) -> None:
         self._local, self._darcy, self._modes = local, darcy, modes
-        self._work = darcy.getOperators()[0].createVecs() if darcy else ()
+        self._work: Any = darcy.getOperators()[0].createVecs() if darcy else ()
 
     def apply(self, shell: Any, residual: Any, pressure: Any) -> None:
         self._local.mult(residual, pressure)

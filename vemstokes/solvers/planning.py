@@ -124,4 +124,4 @@ def _cut_faces(problem: Problem, axis: int) -> float:
     mesh = problem.mesh
     is_beyond = np.argsort(np.argsort(mesh.cell_geometry.centroids[:, axis])) >= mesh.cell_count // 2
     first, second = mesh.face_cells[mesh.face_cells[:, 1] >= 0].T
-    return max(1, np.count_nonzero(is_beyond[first] != is_beyond[second]))
+    return max(1, int(np.count_nonzero(is_beyond[first] != is_beyond[second])))

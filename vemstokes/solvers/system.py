@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import sparse
 
-from vemstokes.errors import InputError
 from vemstokes.problem.motions import RigidMotion, free_motions
 from vemstokes.problem.problem import Problem
 from vemstokes.runtime.team import ALONE, Team
@@ -12,6 +11,7 @@ from vemstokes.solvers.condensation import CondensedCells, condense
 from vemstokes.solvers.constraints import Constraints
 from vemstokes.solvers.natural import boundary_term, mismatched_faces
 from vemstokes.solvers.operators import CellOperators
+from vemstokes.vem.balance import require_balanced_loads
 from vemstokes.vem.basis import Basis
 from vemstokes.vem.batches import cut
 from vemstokes.vem.boundary import boundary_load, boundary_velocity
@@ -36,6 +36,7 @@ class System:
         self.space = space = Space(mesh, k, team)
         self.lifting = boundary_velocity(space, problem).reshape(-1, mesh.dimension)
         self.motions = free_motions(problem)
+        require_balanced_loads(space, problem, self.motions)
         self.constraints = Constraints(space, problem)
         self.velocity_size = self.constraints.extension.shape[1] * mesh.dimension
 
@@ -54,7 +55,7 @@ class System:
         self.scales = self.join(self.diagonal.repeat(mesh.dimension), compliances.repeat(space.sizes.pressure)) ** -0.5
 
         self.boundary_matrix: sparse.csr_array | None = None
-        self.right_side = self._right_side()
+        self._add_boundary_terms()
         self.null_vectors = self._null_vectors()
 
     @property
@@ -84,6 +85,17 @@ class System:
             product[: self.velocity_size] += self.boundary_matrix @ vector
         return self.team.sum(product)
 
+    def scaled_residual(self, vector: np.ndarray) -> np.ndarray:
+        """diag(scales) (b - K x), without its part in the null space."""
+        (velocity, pressure), constraints = self.split(vector), self.constraints
+        on_faces, on_cells = self.operators.imbalances(constraints.extension @ velocity + self.lifting, pressure)
+        residual = -self.join(constraints.project(constraints.extension.T @ on_faces), on_cells)
+        if self.boundary_matrix is not None:
+            residual[: self.velocity_size] -= self.boundary_matrix @ vector
+        residual = self.team.sum(residual)
+        residual[: self.velocity_size] += self._boundary_load.ravel()
+        return self.deflate(self.scales * residual)
+
     def deflate(self, scaled: np.ndarray) -> np.ndarray:
         """A scaled vector without its part in the null space."""
         if self.null_vectors.shape[1] == 0:
@@ -107,12 +119,12 @@ class System:
         return self.team.sum(whole)
 
     def motion_unknowns(self, motion: RigidMotion) -> np.ndarray:
-        """A rigid motion as velocity unknowns (free faces x moments, d)."""
+        """A rigid motion as velocity unknowns (free faces x moments, d). It may slightly cross a slip facet."""
         faces = self.constraints.free_faces
         basis = self.space.face_basis[faces]
         moments = basis.expand_affine(motion.at(basis.origins), motion.spin)
         moments[self.problem.face_pieces[faces] != motion.piece] = 0
-        return self.constraints.project(moments.reshape(-1, self.space.mesh.dimension))
+        return moments.reshape(-1, self.space.mesh.dimension)
 
     def _stiffness_diagonal(self) -> np.ndarray:
         """The diagonal (free faces x moments,) of A, averaged over the components."""
@@ -124,18 +136,14 @@ class System:
         on_faces = self.team.sum(self.operators.sum_on_faces(local).mean(axis=1))
         return self.constraints.extension.power(2).T @ on_faces
 
-    def _right_side(self) -> np.ndarray:
-        operators, no_pressure = self.operators, np.zeros(self.operators.pressure_shape)
-        load = operators.sum_on_unknowns(lambda batch, _: batch.load) - operators.momentum(self.lifting, no_pressure)
+    def _add_boundary_terms(self) -> None:
+        tractions = boundary_load(self.space, self.problem).reshape(self.lifting.shape)
+        self._boundary_load = self.constraints.project(self.constraints.extension.T @ tractions)
         if len(mismatched_faces(self.problem)):
             self.boundary_matrix, constant = boundary_term(
-                self.space, self.problem, self.cell_basis, operators, self.lifting, self.team
+                self.space, self.problem, self.cell_basis, self.operators, self.lifting, self.team
             )
-            load -= constant.reshape(load.shape)
-        tractions = boundary_load(self.space, self.problem).reshape(self.lifting.shape)
-        load = self.team.sum(load) + self.constraints.project(self.constraints.extension.T @ tractions)
-        source = self.per_cell([batch.source for batch in operators.batches], no_pressure.shape[1:])
-        return self.join(load, source - self.team.sum(operators.continuity(self.lifting, no_pressure)))
+            self._boundary_load -= self.team.sum(constant).reshape(self._boundary_load.shape)
 
     def _null_vectors(self) -> sparse.csc_array:
         problem = self.problem
@@ -148,24 +156,8 @@ class System:
             return vectors
         motions = np.zeros((self.size, len(self.motions)))
         for column, motion in enumerate(self.motions):
-            unknowns = self.motion_unknowns(motion)
-            self._require_balance(motion, unknowns)
-            motions[: self.velocity_size, column] = unknowns.ravel()
+            motions[: self.velocity_size, column] = self.constraints.project(self.motion_unknowns(motion)).ravel()
         return sparse.hstack([vectors, sparse.csc_array(np.linalg.qr(motions / self.scales[:, None])[0])], format="csc")
-
-    def _require_balance(self, motion: RigidMotion, unknowns: np.ndarray) -> None:
-        """Refuse loads that do work on a free motion. Those of an exact solution balance, but for quadrature."""
-        load = self.split(self.right_side)[0]
-        work, scale = np.vdot(unknowns, load), np.linalg.norm(unknowns, axis=1) @ np.linalg.norm(load, axis=1)
-        if self.problem.exact is None and abs(work) > (1e-6 + motion.slack) * scale:
-            rotates = np.abs(motion.spin).max() * np.ptp(self.space.mesh.points) > 1e-3
-            direction = ", ".join(f"{value + 0:g}" for value in np.round(motion.translation * np.sign(work), 4))
-            raise InputError(
-                f"No boundary resists a rigid {'rotation' if rotates else f'motion along ({direction})'} of the fluid, "
-                f"and the forces drive it (net {abs(work):.6g}), so there is no steady flow. "
-                "Balance the forces, or add a no-slip wall or a permeability.",
-                ("boundaries",),
-            )
 
 
 def element_batches(space: Space, cells: np.ndarray, order: int) -> list[np.ndarray]:

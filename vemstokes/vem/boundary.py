@@ -6,8 +6,9 @@ import numpy as np
 
 from vemstokes.errors import InputError
 from vemstokes.mesh.sides import facet_angles
+from vemstokes.problem.fields import Field
 from vemstokes.problem.problem import Problem
-from vemstokes.vem.quadrature import data_order
+from vemstokes.vem.quadrature import data_order, gauss
 from vemstokes.vem.space import Space
 
 
@@ -18,8 +19,7 @@ def boundary_velocity(space: Space, problem: Problem) -> np.ndarray:
     geometry, pieces = space.mesh.face_geometry, problem.face_pieces
     fluxes = face_fluxes(space, moments)
     net, gross = np.bincount(pieces, fluxes) * problem.is_closed, np.bincount(pieces, np.abs(fluxes))
-    # An exact velocity is divergence-free, so only quadrature can unbalance it.
-    if problem.exact is None and (np.abs(net) > 1e-9 * gross).any():
+    if not problem.is_manufactured and (np.abs(net) > 1e-9 * gross).any():
         unbalanced = np.abs(net) > _flux_allowance(space, problem, moments, order)
         if unbalanced.any():
             raise _net_flux_error(problem, fluxes * (pieces == np.argmax(unbalanced)))
@@ -37,7 +37,26 @@ def boundary_load(space: Space, problem: Problem) -> np.ndarray:
         for faces in space.face_batches(condition.faces, order) if condition.load else ():
             traction = partial(condition.traction, mesh.face_cells[faces, 0], normals=mesh.face_geometry.normals[faces])
             load[faces] = mesh.face_geometry.measures[faces, None, None] * space.face_moments(faces, traction, order)
+        if problem.force and not condition.load:
+            for faces in space.face_batches(condition.faces[condition.slip_facets(mesh)], order):
+                load[faces, 1:] = _hydrostatic_load(space, problem.force, faces, order)[:, 1:]
     return load
+
+
+def _hydrostatic_load(space: Space, force: Field, faces: np.ndarray, order: int) -> np.ndarray:
+    """The load (n, moments, d) of the pressure that the force builds up along each face from its centroid.
+
+    A slip facet holds only the mean of the normal velocity. This load bears the rest of a fluid's weight.
+    """
+    geometry, cells = space.mesh.face_geometry, space.mesh.face_cells[faces, 0]
+    centroids = geometry.centroids[faces, :, None]
+
+    def traction(points: np.ndarray) -> np.ndarray:
+        rays = points - centroids
+        mean = sum(weight * force(cells, centroids + node * rays) for node, weight in zip(*gauss(order), strict=True))
+        return -(mean * rays).sum(axis=1, keepdims=True) * geometry.normals[faces, :, None]
+
+    return geometry.measures[faces, None, None] * space.face_moments(faces, traction, order)
 
 
 def face_fluxes(space: Space, moments: np.ndarray) -> np.ndarray:

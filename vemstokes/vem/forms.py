@@ -17,7 +17,7 @@ ENHANCED_WEIGHT = {2: 5.0, 3: 2.0}
 
 @dataclass(frozen=True)
 class Coefficient:
-    """A material property on a batch: its `means` (n,), and its weighted mass matrices unless it is constant in cells."""
+    """A material property on a batch: its `means` (n,), and its weighted mass matrices if it varies in a cell."""
 
     means: np.ndarray
     masses: np.ndarray | None

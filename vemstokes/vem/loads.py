@@ -58,7 +58,7 @@ def _integrals(elements: Elements, force: Field) -> np.ndarray:
 def _potential_moments(
     elements: Elements, rows: np.ndarray, force: Field, degree: int, order: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Moments of q in the cells (n, pressure modes) and on their faces (n, f, moments), and of f - grad q (n, modes, d).
+    """Moments of q in the cells (n, pressure modes) and on faces (n, f, moments), and of f - grad q (n, modes, d).
 
     q integrates the projection of f onto `degree` along rays from the centroid.
     """

@@ -56,5 +56,5 @@ def ray_potential(field: np.ndarray, degree: int) -> np.ndarray:
 
 
 def differentiate(coefficients: np.ndarray, variables: int, degree: int) -> np.ndarray:
-    """The partial derivatives (..., variables, monomials below `degree`) of polynomials (..., monomials); degree > 0."""
+    """The derivatives (..., variables, monomials below `degree`) of polynomials (..., monomials); degree > 0."""
     return coefficients[..., raised(variables, degree - 1)] * (exponents(variables, degree - 1).T + 1)

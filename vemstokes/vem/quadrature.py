@@ -15,6 +15,7 @@ from vemstokes.mesh.ragged import Ragged
 from vemstokes.vem.monomials import monomial_values
 
 CHEAP_POINT_COUNT = 1_000_000
+MOST_EXTRA_POINTS = 3
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,10 @@ class Rule:
 
 
 def data_order(mesh: Mesh, least: int) -> int:
-    """The order for integrals of data: `least`, and up to three more on a mesh so coarse that they cost little."""
+    """The order for integrals of data: `least`, and a few more on a mesh so coarse that they cost little."""
     patches = len(mesh.cell_faces.values) / (3 if mesh.dimension == 2 else 0.75)
     affordable = int((CHEAP_POINT_COUNT / patches) ** (1 / mesh.dimension))
-    return min(max(least, affordable), least + 3)
+    return min(max(least, affordable), least + MOST_EXTRA_POINTS)
 
 
 @cache

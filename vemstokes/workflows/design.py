@@ -161,7 +161,7 @@ def _other_family(given: Any, name: str) -> dict[str, Any]:
 
 
 def _sizes(case: Case, asked: Sequence[int], is_set: bool) -> list[Overrides]:
-    """The values of `mesh.n`. Where the case gives n for each axis, they count along the shortest, and keep the ratio."""
+    """The values of `mesh.n`. Where the case gives n for each axis, they count along the shortest, in its ratio."""
     spec = case.mesh
     assert isinstance(spec, FamilySpec)
     if is_set and not asked:

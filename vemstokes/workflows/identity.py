@@ -15,10 +15,11 @@ from vemstokes.output.hdf5 import Entry
 
 def identify(case: Case, mesh: Mesh | None, sweep: dict[str, Any], estimate: bool) -> Entry:
     """The entry of a solve that is not yet done. `mesh` is needed only if the case reads one from a file."""
-    settings = case.model_dump(mode="json", exclude_none=True) | {"scheme": case.resolved_scheme}
-    common = settings | {"mesh": None, "solver": None}
+    settings: dict[str, Any] = case.model_dump(mode="json", exclude_none=True) | {"scheme": case.resolved_scheme}
+    common: dict[str, Any] = settings | {"mesh": None, "solver": None}
     if isinstance(case.mesh, FamilySpec):
-        content, where = settings["mesh"], f"{case.mesh.family} n={case.mesh.n}"
+        content: Any = settings["mesh"]
+        where = f"{case.mesh.family} n={case.mesh.n}"
         common["mesh"] = content | {"n": None}
         size = prod(grid_counts(case.mesh.family, case.mesh.n))
     else:

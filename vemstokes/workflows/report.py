@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 def gather(paths: Sequence[Path]) -> list[Entry]:
-    """The solves of all the files, each once, with rates across files. Missing ones are named; conflicts are an error."""
+    """The solves of all files, each once, with rates across files. Missing ones are named; conflicts are an error."""
     by_file = {path: read_entries(path) for path in paths}
     _require_agreement(by_file)
     # The fullest plan sets the order, so that it does not depend on the order of the files.

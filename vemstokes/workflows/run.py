@@ -132,7 +132,7 @@ def _check_probes(case: Case, mesh: Mesh) -> None:
 def _quantities(case: Case, system: System, solution: Solution) -> dict[str, Any]:
     exact = system.problem.exact
     record: dict[str, Any] = {"errors": relative_errors(system, solution, exact)} if exact else {}
-    record |= {"divergence": relative_divergence(solution), "boundaries": boundary_quantities(system, solution)}
+    record |= {"divergence": relative_divergence(system, solution), "boundaries": boundary_quantities(system, solution)}
     if not np.isfinite([record["divergence"], *record.get("errors", {}).values()]).all():
         raise SolveError(
             "The solution is too large for double precision. Choose units that bring the data nearer to one."

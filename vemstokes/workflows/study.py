@@ -14,8 +14,9 @@ from vemstokes.output.store import rated, update_study
 from vemstokes.runtime import progress
 from vemstokes.runtime.team import current_team
 from vemstokes.workflows.design import shard
-from vemstokes.workflows.jobs import Job, Outcome, run_jobs
+from vemstokes.workflows.jobs import Job
 from vemstokes.workflows.report import plot_entries
+from vemstokes.workflows.workers import Outcome, run_jobs
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ def _grid(counts: Counts) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _is_interior(points: np.ndarray) -> np.ndarray:
-    return ((points > 0) & (points < 1)).all(axis=1, keepdims=True)
+    return np.asarray(((points > 0) & (points < 1)).all(axis=1, keepdims=True))
 
 
 def squares(counts: Counts) -> Mesh:
