@@ -12,7 +12,7 @@ from vemstokes.output.figures import new_figure, save_figure
 from vemstokes.output.picture import draw_flow
 
 FOLDER = Path(__file__).resolve().parent
-NAMES = ("cavity", "cylinder", "cylinder-array", "sphere", "solcx", "brinkman")
+NAMES = ("cavity", "cylinder", "cylinder-array", "sphere", "solcx", "brinkman", "step")
 
 
 def draw_section(path: Path, solution: vemstokes.Solution) -> None:
@@ -36,7 +36,10 @@ def draw_section(path: Path, solution: vemstokes.Solution) -> None:
 def main(names: list[str]) -> None:
     for name in names or NAMES:
         path, solution = FOLDER / f"{name}.png", vemstokes.solve(FOLDER.parents[1] / "configs" / f"{name}.yaml")
-        (draw_flow if solution.mesh.dimension == 2 else draw_section)(path, solution)
+        if solution.mesh.dimension == 2:
+            draw_flow(path, solution, with_mesh="step" in solution.record)
+        else:
+            draw_section(path, solution)
         image = Image.open(path).convert("RGB")
         image.point(lambda value: round(value / 5) * 5).save(path, optimize=True)  # fewer shades, smaller files
 

@@ -123,12 +123,6 @@ def test_groups_survive_a_save_by_vtk(converted, suffix, settings, tmp_path):
     reader = vtkXMLUnstructuredGridReader()
     reader.SetFileName(str(path))
     reader.Update()
-    numbered = [("boundary", g) for g in mesh.boundaries] + [("region", g) for g in mesh.regions]
-    for kind, group in numbered:  # VTK drops the attribute GroupNumber, but keeps a number that is field data
-        if group.number is not None:
-            number = numpy_to_vtk(np.array([group.number]), deep=True)
-            number.SetName(f"number:{kind}:{group.name}")
-            reader.GetOutput().GetFieldData().AddArray(number)
     write_vtk(tmp_path / f"again.{suffix}", reader.GetOutput, **settings)
     again = read_mesh(tmp_path / f"again.{suffix}")
     for measures in (boundary_measures, region_measures):

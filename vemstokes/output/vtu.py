@@ -20,10 +20,7 @@ _TYPE_NAMES = {"float64": "Float64", "int64": "Int64", "uint8": "UInt8"}
 
 @dataclass
 class Grid:
-    """points (n, d) and the cells' point lists. Polyhedra also have `sides`, outward loops, `side_counts` for each.
-
-    `group_numbers` gives the number of the mesh group that an array of that name stands for.
-    """
+    """points (n, d) and the cells' point lists. Polyhedra also have outward `sides`, `side_counts` of them each."""
 
     points: np.ndarray
     cells: Ragged
@@ -33,7 +30,6 @@ class Grid:
     point_data: dict[str, np.ndarray] = field(default_factory=dict)
     cell_data: dict[str, np.ndarray] = field(default_factory=dict)
     field_data: dict[str, np.ndarray] = field(default_factory=dict)
-    group_numbers: dict[str, int | None] = field(default_factory=dict)
 
 
 def mesh_grid(mesh: Mesh) -> Grid:
@@ -47,14 +43,18 @@ def mesh_grid(mesh: Mesh) -> Grid:
 
 
 def write_mesh(path: Path, mesh: Mesh) -> None:
-    """A region is a cell array `region:NAME` of 0 and 1; a boundary is field data `boundary:NAME` of its faces."""
+    """A region is a cell array `region:NAME` of 0 and 1; a boundary is field data `boundary:NAME` of its faces.
+
+    A group's number is field data too, named `number:` and then the name of its array.
+    """
     grid = mesh_grid(mesh)
     for group in mesh.regions:
         grid.cell_data[f"region:{group.name}"] = np.isin(np.arange(mesh.cell_count), group.members).astype(np.uint8)
-        grid.group_numbers[f"region:{group.name}"] = group.number
     for group in mesh.boundaries:
         grid.field_data[f"boundary:{group.name}"] = _counted(mesh.faces.take(group.members)).values
-        grid.group_numbers[f"boundary:{group.name}"] = group.number
+    for kind, groups in (("region", mesh.regions), ("boundary", mesh.boundaries)):
+        numbered = (group for group in groups if group.number is not None)
+        grid.field_data |= {f"number:{kind}:{one.name}": np.array([one.number], dtype=np.int64) for one in numbered}
     write_grid(path, grid)
 
 
@@ -69,12 +69,12 @@ def write_grid(path: Path, grid: Grid) -> None:
     with atomic_write(path) as stream:
         stream.write(b'<?xml version="1.0" encoding="UTF-8"?>\n<VTKFile type="UnstructuredGrid" version="1.0" ')
         stream.write(b'byte_order="LittleEndian" header_type="UInt64">\n<UnstructuredGrid>\n')
-        _write_section(stream, "FieldData", grid.field_data, grid.group_numbers)
+        _write_section(stream, "FieldData", grid.field_data)
         stream.write(f'<Piece NumberOfPoints="{len(grid.points)}" NumberOfCells="{len(grid.cells)}">\n'.encode())
-        _write_section(stream, "Points", {"Points": in_space(grid.points)}, {})
-        _write_section(stream, "Cells", cells, {})
-        _write_section(stream, "PointData", grid.point_data, {})
-        _write_section(stream, "CellData", grid.cell_data, grid.group_numbers)
+        _write_section(stream, "Points", {"Points": in_space(grid.points)})
+        _write_section(stream, "Cells", cells)
+        _write_section(stream, "PointData", grid.point_data)
+        _write_section(stream, "CellData", grid.cell_data)
         stream.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
 
 
@@ -111,9 +111,7 @@ def _starting_at_fan_apex(points: np.ndarray, loops: Ragged) -> Ragged:
     return loops.with_values(values)
 
 
-def _write_section(
-    stream: BinaryIO, tag: str, arrays: Mapping[str, np.ndarray], numbers: Mapping[str, int | None]
-) -> None:
+def _write_section(stream: BinaryIO, tag: str, arrays: Mapping[str, np.ndarray]) -> None:
     if not arrays:
         return
     stream.write(f"<{tag}>\n".encode())
@@ -121,7 +119,6 @@ def _write_section(
         attributes = f'type="{_TYPE_NAMES[array.dtype.name]}" Name={for_xml_attribute(name)} format="binary"'
         attributes += f' NumberOfComponents="{array.shape[1]}"' if array.ndim > 1 else ""
         attributes += f' NumberOfTuples="{len(array)}"' if tag == "FieldData" else ""
-        attributes += f' GroupNumber="{numbers[name]}"' if numbers.get(name) is not None else ""
         stream.write(f"<DataArray {attributes}>\n".encode())
         little_endian = array.astype(array.dtype.newbyteorder("<"), copy=False)
         stream.write(base64.b64encode(array.nbytes.to_bytes(8, "little") + little_endian.tobytes()))

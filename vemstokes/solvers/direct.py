@@ -18,7 +18,8 @@ class ScalarRoute:
 
     def __init__(self, system: System) -> None:
         self.system, operators = system, system.operators
-        self._solve = factorise(operators.velocity_matrix((b.stiffness for b in operators.batches), coupled=False))
+        matrix = operators.velocity_matrix((batch.stiffness for batch in operators.batches), coupled=False)
+        self._solve = factorise(matrix, system.space.mesh.dimension)
         self._schur = SchurPreconditioner(system, self._solve, factorise)
 
     def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
@@ -75,9 +76,8 @@ class CoupledRoute:
             batch.coupled_stiffness() + batch.gradient @ self._weights[batch.cells] @ transpose(batch.gradient)
             for batch in operators.batches
         )
-        self._solve = factorise(
-            operators.velocity_matrix(blocks, coupled=True) + system.regularisation(system.space.sizes.face)
-        )
+        matrix = operators.velocity_matrix(blocks, coupled=True) + system.regularisation(system.space.sizes.face)
+        self._solve = factorise(matrix, mesh.dimension)
 
     def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
         # The factor is accurate to about half the digits, so each cycle aims no further and the next one refines.

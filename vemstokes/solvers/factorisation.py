@@ -17,11 +17,13 @@ def has_fast_factorisation() -> bool:
     return find_spec("rslab") is not None
 
 
-def factorise(matrix: sparse.csr_array) -> Solver:
+def factorise(matrix: sparse.csr_array, dimension: int = 3) -> Solver:
+    """On a 2D mesh minimum degree orders as well as nested dissection, and in less time."""
     if matrix.shape[0] == 0:
         return np.copy
     try:
-        return (_rslab if has_fast_factorisation() else _superlu)(sparse.csc_matrix(matrix.T))
+        columns = sparse.csc_matrix(matrix.T)
+        return _rslab(columns, "amd" if dimension == 2 else "auto") if has_fast_factorisation() else _superlu(columns)
     except RuntimeError as error:
         raise SolveError(
             f"The factorisation failed ({error}). Look for nearly flat cells with `vemstokes mesh info`, "
@@ -29,10 +31,10 @@ def factorise(matrix: sparse.csr_array) -> Solver:
         ) from error
 
 
-def _rslab(matrix: sparse.csc_matrix) -> Solver:
+def _rslab(matrix: sparse.csc_matrix, ordering: str) -> Solver:
     import rslab
 
-    return rslab.ldlt(matrix, threads=thread_count(), force_accept=True).solve_many
+    return rslab.ldlt(matrix, ordering=ordering, threads=thread_count(), force_accept=True).solve_many
 
 
 def _superlu(matrix: sparse.csc_matrix) -> Solver:

@@ -15,7 +15,7 @@ SMOOTHED_RANGE = 5
 
 
 def algebraic_multigrid(matrix: sparse.csr_array, modes: np.ndarray | None = None, block: int = 1) -> Solver:
-    """One W-cycle of smoothed aggregation, for each column of a right-hand side."""
+    """One V-cycle of smoothed aggregation, for each column of a right-hand side."""
     if matrix.shape[0] <= COARSEST_SIZE:
         return factorise(matrix)
     # With a unit diagonal, pyamg's thresholds mean the same in any units and on both sides of a jump.
@@ -33,7 +33,7 @@ def algebraic_multigrid(matrix: sparse.csr_array, modes: np.ndarray | None = Non
         postsmoother=("gauss_seidel", {"sweep": "symmetric"}),
         max_coarse=COARSEST_SIZE // 10,
     )
-    cycle = hierarchy.aspreconditioner("W")
+    cycle = hierarchy.aspreconditioner("V")
     return lambda sides: scales * np.stack([cycle @ side for side in (scales * sides).T.copy()], axis=1)
 
 

@@ -35,12 +35,11 @@ _TYPES = {  # the linear type, then those of higher order
 _SHAPES = {code: shape for shape, codes in _TYPES.items() for code in codes}
 
 
-@dataclass
+@dataclass(frozen=True)
 class Array:
-    """A data array, which is decoded only if it stands for a group. `number` is its GroupNumber attribute."""
+    """A data array, which is decoded only if it stands for a group."""
 
     load: Callable[[], Numbers]
-    number: int | None = None
 
 
 @dataclass
@@ -130,7 +129,7 @@ def _add_type(elements: Elements, code: int, cells: Ragged, ids: np.ndarray, typ
 def _add_regions(elements: Elements, piece: Piece, ids: np.ndarray) -> None:
     for key, array in piece.cell_data.items():
         if key.startswith("region:"):
-            elements.tag(ids[array.load().shaped(len(ids)).values != 0], *_identity(piece, key, array))
+            elements.tag(ids[array.load().shaped(len(ids)).values != 0], *_identity(piece, key))
 
 
 def _tags(piece: Piece) -> np.ndarray:
@@ -152,14 +151,12 @@ def _add_boundaries(elements: Elements, piece: Piece, first_point: int) -> None:
             if not is_solid and (faces.counts != 2).any():
                 raise numbers.error("a boundary of a 2D mesh must list pairs of points.")
             ids = elements.add_polygons(faces) if is_solid else elements.add(shapes.LINE, faces.values.reshape(-1, 2))
-            elements.tag(ids, *_identity(piece, key, array))
+            elements.tag(ids, *_identity(piece, key))
 
 
-def _identity(piece: Piece, key: str, array: Array) -> tuple[str, int | None]:
-    """A group's name and number. VTK drops the attribute when it saves a file again, but keeps field data."""
+def _identity(piece: Piece, key: str) -> tuple[str, int | None]:
+    """A group's name and number."""
     name = key.partition(":")[2] or key
-    if array.number is not None:
-        return name, array.number
     if stored := piece.field_data.get(f"number:{key}"):
         return name, int(stored.load().shaped(1).integers()[0])
     return name, int(name) if re.fullmatch(r"-?[0-9]{1,18}", name) else None

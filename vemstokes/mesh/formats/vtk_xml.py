@@ -1,6 +1,5 @@
 """VTK's XML formats for unstructured grids (.vtu) and polygons (.vtp), and their parallel forms."""
 
-import re
 from functools import partial
 
 import numpy as np
@@ -99,8 +98,4 @@ def _named(document: VtkDocument, section: Node, name: str) -> Numbers:
 
 
 def _arrays(document: VtkDocument, nodes: list[Node]) -> dict[str, Array]:
-    arrays = {}
-    for node in nodes:
-        number = int(node.get("GroupNumber")) if re.fullmatch(r"-?[0-9]{1,18}", node.get("GroupNumber")) else None
-        arrays[node.attributes.get("name", "")] = Array(partial(document.read, node), number)
-    return arrays
+    return {node.attributes.get("name", ""): Array(partial(document.read, node)) for node in nodes}

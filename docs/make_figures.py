@@ -1,0 +1,120 @@
+"""Draws the manual's plots and prints its accuracy tables: python docs/make_figures.py [NAME...]
+
+`octagons` renders with VTK, and needs a display, EGL or OSMesa.
+"""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from vemstokes.mesh.generators import FAMILIES
+from vemstokes.output.figures import new_figure, save_figure
+
+IMAGES = Path(__file__).resolve().with_name("images")
+CONFIGS = IMAGES.parents[1] / "configs"
+
+
+def records(folder: Path, *arguments: object) -> list[dict]:
+    command = [sys.executable, "-m", "vemstokes", *map(str, arguments), "--format", "json", "-q", "-o", str(folder)]
+    return [json.loads(line) for line in subprocess.check_output(command, text=True).splitlines()]
+
+
+def print_table(headings: list[str], rows: list[list[object]]) -> None:
+    for row in (headings, ["---"] * len(headings), *rows):
+        print("|", " | ".join(map(str, row)), "|")
+    print(flush=True)
+
+
+def study(folder: Path, picture: str, *arguments: str) -> None:
+    rows = []
+    for (family, k), series in groupby(
+        records(folder, "convergence", *arguments), lambda r: (r["mesh"]["family"], r["k"])
+    ):
+        last = list(series)[-1]
+        rows.append(
+            [
+                family,
+                k,
+                last["mesh"]["n"],
+                *(f"{e:.2e} ({last['rates'][name]:.2f})" for name, e in last["errors"].items()),
+            ]
+        )
+    print_table(["family", "k", "n", "velocity", "its gradient", "pressure", "its gradient"], rows)
+    shutil.copy(folder / "convergence.png", IMAGES / picture)
+
+
+def planar(folder: Path) -> None:
+    study(folder, "convergence-2d.png", "--k", "1..4")
+
+
+def solid(folder: Path) -> None:
+    study(folder, "convergence-3d.png", "--k", "1..3", "--family", "octagon-prisms,voronoi-3d")
+
+
+def estimates(folder: Path) -> None:
+    rows = []
+    for family, kind in FAMILIES.items():
+        found = records(
+            folder, "convergence", "--family", family, "--n", 32 if kind.dimension == 2 else 6, "--estimate"
+        )
+        rows.append([family, *(f"{record['estimate'] / record['errors']['velocity_h1']:.2f}" for record in found)])
+    print_table(["family", *(f"k = {k}" for k in range(1, 5))], rows)
+
+
+def corner(folder: Path) -> None:
+    figure, rows, case = new_figure(7, 4.8), [], CONFIGS / "corner.yaml"
+    axes = figure.add_subplot(xlabel="unknowns", ylabel="relative error of the velocity gradient")
+    for k in (1, 2, 3):
+        uniform = records(folder, "convergence", case, "--k", k, "--n", "4,8,16,32,64")
+        steps = records(folder, "run", case, "--k", k, "--set", "adapt={max_unknowns: 100000}")
+        curves = [np.array([(r["unknowns"], r["errors"]["velocity_h1"]) for r in run]).T for run in (uniform, steps)]
+        estimate = np.array([record["estimate"] for record in steps])
+        axes.loglog(*curves[0], f"C{k - 1}s--", mfc="none", ms=4, lw=1, label=f"k = {k}, uniform")
+        axes.loglog(*curves[1], f"C{k - 1}o-", ms=3, lw=1, label=f"k = {k}, adaptive")
+        axes.loglog(curves[1][0], estimate, f"C{k - 1}:", label=f"k = {k}, its estimate")
+        late = slice(len(steps) // 2, None)
+        slope, ratios = np.polyfit(*np.log(curves[1][:, late]), 1)[0], (estimate / curves[1][1])[late]
+        rate = uniform[-1]["rates"]["velocity_h1"]
+        rows.append([k, f"{rate:.3f}", f"{slope:.3f}", -k / 2, f"{ratios.min():.2f} to {ratios.max():.2f}"])
+    print_table(
+        ["k", "uniform: rate in h", "adaptive: exponent of the unknowns", "optimal", "estimate over error"], rows
+    )
+    axes.grid(alpha=0.25)
+    figure.legend(loc="outside right upper", frameon=False, fontsize=8)
+    save_figure(figure, IMAGES / "corner.png")
+
+
+def octagons(folder: Path) -> None:
+    import vtk
+
+    records(folder, "run", CONFIGS / "paper.yaml", "--set", "mesh={family: octagons, n: 5}")
+    reader, mapper, actor = vtk.vtkXMLUnstructuredGridReader(), vtk.vtkDataSetMapper(), vtk.vtkActor()
+    reader.SetFileName(str(folder / "paper.vtu"))
+    shrunk = vtk.vtkShrinkFilter(shrink_factor=0.92, input_connection=reader.GetOutputPort())
+    mapper.SetInputConnection(shrunk.GetOutputPort())
+    mapper.SetScalarModeToUsePointFieldData()
+    mapper.SelectColorArray("pressure")
+    mapper.SetLookupTable(vtk.vtkLookupTable(hue_range=(0.667, 0)))
+    mapper.SetScalarRange(-1, 1)
+    actor.SetMapper(mapper)
+    renderer, window = vtk.vtkRenderer(background=(1, 1, 1)), vtk.vtkRenderWindow(size=(420, 420))
+    renderer.AddActor(actor)
+    renderer.ResetCameraScreenSpace(0.95)
+    window.SetOffScreenRendering(True)
+    window.AddRenderer(renderer)
+    window.Render()
+    image = vtk.vtkWindowToImageFilter(input=window)
+    vtk.vtkPNGWriter(file_name=str(IMAGES / "octagons.png"), input_connection=image.GetOutputPort()).Write()
+
+
+if __name__ == "__main__":
+    FIGURES = {draw.__name__: draw for draw in (planar, solid, estimates, corner, octagons)}
+    for name in sys.argv[1:] or FIGURES:
+        with tempfile.TemporaryDirectory() as scratch:
+            FIGURES[name](Path(scratch))
