@@ -1,5 +1,7 @@
 """A team of MPI ranks."""
 
+import atexit
+import gc
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -36,7 +38,7 @@ class MpiTeam(Team):
     """Each collective step opens with a roll call, which a failed rank joins to hand over its failure."""
 
     def __init__(self, launched: int) -> None:
-        import_petsc(f"vemstokes was started on {launched} ranks")
+        self._petsc = import_petsc(f"vemstokes was started on {launched} ranks")
         from mpi4py import MPI
 
         self._mpi, self._world = MPI, MPI.COMM_WORLD.Dup()
@@ -48,6 +50,13 @@ class MpiTeam(Team):
             )
         self.size_on_this_machine = self._world.Split_type(MPI.COMM_TYPE_SHARED).size
         self._shared_failure: Exception | None = None
+        atexit.register(self.collect_garbage)
+
+    def collect_garbage(self) -> None:
+        """PETSc frees a parallel object only when all ranks ask; one with Python parts must go before Python does."""
+        self._shared_failure = None
+        gc.collect()
+        self._petsc.garbage_cleanup(self._petsc.COMM_WORLD)
 
     def sum(self, share: np.ndarray) -> np.ndarray:
         self._roll_call(None)

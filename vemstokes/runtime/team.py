@@ -33,6 +33,9 @@ class Team:
         """The sum of every member's `share`, which may be overwritten."""
         return share
 
+    def collect_garbage(self) -> None:
+        """Free what earlier solves left behind."""
+
     def on_first(self, action: Callable[[], Result]) -> Result:
         """Have the first member alone do something, such as a write. All get its result or its failure."""
         return action()

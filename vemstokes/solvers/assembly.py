@@ -8,7 +8,7 @@ from scipy import sparse
 
 def expand_numbers(numbers: np.ndarray, size: int) -> np.ndarray:
     """The rows (n, m size) of things numbered (n, m) that take `size` consecutive rows each."""
-    return (numbers[:, :, None] * size + np.arange(size)).reshape(len(numbers), -1)
+    return (numbers[:, :, None] * size + np.arange(size)).reshape(len(numbers), numbers.shape[1] * size)
 
 
 def assemble(

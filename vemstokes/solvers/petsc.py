@@ -1,6 +1,7 @@
 """The PETSc route: the iterative route's method, built from PETSc's distributed parts.
 
-The field split's blocks are called `velocity` and `pressure` in PETSc's options.
+In PETSc's options the field split's blocks are `velocity` and `pressure`. The solvers inside them have the prefixes
+`means_`, for the velocity's coarse level, and `darcy_`.
 """
 
 from collections.abc import Iterator
@@ -11,13 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from vemstokes.errors import SolveError
+from vemstokes.solvers import shells
 from vemstokes.solvers.assembly import assemble, expand_numbers
 from vemstokes.solvers.coarse import CoarseSpace
 from vemstokes.solvers.distribution import Layout, PETSc, communicator, distribute
 from vemstokes.solvers.schur import darcy_matrix, local_inverses, needs_darcy_term
 from vemstokes.solvers.system import System
 
-_COARSE = "fieldsplit_velocity_mg_coarse_"
 DEFAULT_OPTIONS: dict[str, Any] = {
     "ksp_type": "gmres",
     "ksp_gmres_restart": 100,
@@ -33,11 +34,12 @@ DEFAULT_OPTIONS: dict[str, Any] = {
     "fieldsplit_velocity_pc_mg_galerkin": "none",
     "fieldsplit_velocity_mg_levels_pc_type": "jacobi",
     "fieldsplit_velocity_mg_levels_ksp_chebyshev_esteig": "0,0.23,0,1.15",
-    _COARSE + "pc_type": "gamg",
-    _COARSE + "pc_gamg_threshold": 0.01,
-    _COARSE + "pc_gamg_coarse_eq_limit": 1000,
-    _COARSE + "mg_levels_ksp_max_it": 3,
-    _COARSE + "mg_levels_pc_type": "jacobi",
+    "fieldsplit_velocity_mg_coarse_pc_type": "python",
+    "means_pc_type": "gamg",
+    "means_pc_gamg_threshold": 0.025,
+    "means_pc_gamg_coarse_eq_limit": 1000,
+    "means_mg_levels_ksp_max_it": 3,
+    "means_mg_levels_pc_type": "jacobi",
     "fieldsplit_pressure_ksp_type": "preonly",
     "fieldsplit_pressure_pc_type": "python",
     "darcy_pc_type": "gamg",
@@ -98,7 +100,7 @@ class PetscRoute:
             for i in range(system.null_vectors.shape[1])
         ]
         null_space = PETSc.NullSpace().create(vectors=null_vectors, comm=comm)
-        operator = PETSc.Mat().createPython([self._whole.sizes] * 2, _Deflated(nest, null_space), comm=comm)
+        operator = PETSc.Mat().createPython([self._whole.sizes] * 2, shells.Deflated(nest, null_space), comm=comm)
         operator.setUp()
         operator.setNullSpace(null_space)
         solver = PETSc.KSP().create(comm)
@@ -154,20 +156,25 @@ class PetscRoute:
             extension = sparse.kron(extension, sparse.eye_array(sizes.dimension), format="csr")
             extension = system.constraints.projection(sizes.face) @ extension @ system.constraints.projection(1)
         multigrid.setMGInterpolation(1, distribute([extension], self._velocity.inverse(), self._means))
-        matrix = distribute([coarse.matrix], self._means, self._means)
-        modes = np.linalg.qr(coarse.linear_modes(coupled=True) / self._means.scales[:, None])[0]
-        vectors = [self._means.scatter(mode) for mode in modes.T]
-        matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=vectors, comm=matrix.comm))
-        multigrid.getMGCoarseSolve().setOperators(matrix)
+        # Multigrid for one component takes a ninth of the memory, so equal components take turns.
+        turns, means = sizes.dimension if system.is_scalar else 1, self._means
+        layout = Layout(system.team, means.owners[::turns], means.scales[::turns], sizes.dimension // turns)
+        matrix = distribute([coarse.matrix], layout, layout)
+        modes = np.linalg.qr(coarse.linear_modes(coupled=turns == 1) / layout.scales[:, None])[0]
+        matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=list(map(layout.scatter, modes.T)), comm=matrix.comm))
+        level = multigrid.getMGCoarseSolve()
+        level.setOperators(distribute([], means, means))
+        level.getPC().setType("python")
+        level.getPC().setPythonContext(shells.ByComponent(shells.inner_solver(matrix, "means_"), turns))
 
-    def _schur_inverse(self, velocity_solver: Any) -> "_SchurInverse":
+    def _schur_inverse(self, velocity_solver: Any) -> shells.SchurInverse:
         system, pressure, modes = self.system, self._pressure, self.system.space.sizes.pressure
         local = np.broadcast_to(local_inverses(system), (system.space.mesh.cell_count, modes, modes))[system.cells]
         local = local * np.eye(modes) if system.problem.drag is None else local
         rows = [expand_numbers(system.cells[:, None], modes)]
         blocks = distribute([assemble([local], rows, rows, (pressure.sizes[1],) * 2)], *[pressure.inverse()] * 2)
         if not needs_darcy_term(system):
-            return _SchurInverse(blocks, None, modes)
+            return shells.SchurInverse(blocks, None, modes)
 
         def solve_velocity(load: np.ndarray) -> np.ndarray:
             side = self._velocity.scatter(self._velocity.scales * load.ravel())
@@ -177,37 +184,5 @@ class PetscRoute:
 
         cells = Layout(system.team, pressure.owners[::modes], pressure.scales[::modes])
         matrix = darcy_matrix(system, solve_velocity)
-        darcy = PETSc.KSP().create(blocks.comm)
-        darcy.setOptionsPrefix("darcy_")
-        darcy.setType("preonly")
-        darcy.setOperators(distribute([matrix] if system.team.rank == 0 else [], cells, cells))
-        darcy.setFromOptions()
-        return _SchurInverse(blocks, darcy, modes)
-
-
-class _Deflated:
-    """The matrix with the null space removed from its products, for PETSc's matrix shell."""
-
-    def __init__(self, matrix: Any, null_space: Any) -> None:
-        self._matrix, self._null_space = matrix, null_space
-
-    def mult(self, shell: Any, vector: Any, product: Any) -> None:
-        self._matrix.mult(vector, product)
-        self._null_space.remove(product)
-
-
-class _SchurInverse:
-    """Minus `SchurPreconditioner`, which is the sign of PETSc's Schur complement, for its preconditioner shell."""
-
-    def __init__(self, local: Any, darcy: Any, modes: int) -> None:
-        self._local, self._darcy, self._modes = local, darcy, modes
-        self._work: Any = darcy.getOperators()[0].createVecs() if darcy else ()
-
-    def apply(self, shell: Any, residual: Any, pressure: Any) -> None:
-        self._local.mult(residual, pressure)
-        if self._darcy:
-            means, side = self._work
-            side.setArray(residual.array_r[:: self._modes])
-            self._darcy.solve(side, means)
-            pressure.array[:: self._modes] += means.array_r
-        pressure.scale(-1)
+        darcy = shells.inner_solver(distribute([matrix] if system.team.rank == 0 else [], cells, cells), "darcy_")
+        return shells.SchurInverse(blocks, darcy, modes)

@@ -110,6 +110,7 @@ def _own_cells(mesh: Mesh, team: Team) -> np.ndarray:
     from vemstokes.solvers.distribution import partition
 
     team.sum(np.zeros(1))  # a rank that has already failed must be heard of before PETSc waits for it
+    team.collect_garbage()
     return np.flatnonzero(partition(mesh, team) == team.rank)
 
 
