@@ -8,6 +8,7 @@ from vemstokes.errors import InputError, OutputError, SolveError, VemStokesError
 if TYPE_CHECKING:
     from vemstokes.analysis.solution import Solution
     from vemstokes.case.loading import load_case
+    from vemstokes.mesh.formats import read_mesh
     from vemstokes.mesh.mesh import Mesh
     from vemstokes.output.result import read_result
     from vemstokes.workflows.api import solve
@@ -21,6 +22,7 @@ __all__ = [
     "SolveError",
     "VemStokesError",
     "load_case",
+    "read_mesh",
     "read_result",
     "solve",
 ]
@@ -30,6 +32,7 @@ _HOMES = {
     "Mesh": "mesh.mesh",
     "Solution": "analysis.solution",
     "load_case": "case.loading",
+    "read_mesh": "mesh.formats",
     "read_result": "output.result",
     "solve": "workflows.api",
 }

@@ -3,6 +3,7 @@ import io
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -150,6 +151,28 @@ def test_bad_input_gets_one_message_and_harms_nothing(cli, case, arguments, caus
     assert (result.status, result.out, result.err.count("\n")) == (2, "", 1)
     assert cause in result.err
     assert {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()} == before
+
+
+def test_a_run_and_a_study_replace_neither_a_mesh_nor_each_other(cli, case):
+    cli("mesh", "generate", "quads", "--n", 2, "--output", "case.vtu")
+    assert "the case's mesh" in cli("run", case, "--set", "mesh=case.vtu", "--output", ".").err
+    Path(case).rename("convergence.yaml")
+    assert cli(*STUDY).status == cli("run", "convergence.yaml", *SMALL, "--output", "other").status == 0
+    assert cli("run", "convergence.yaml", *SMALL).status == cli(*STUDY, "--output", "other").status == 2
+
+
+def test_a_jitter_goes_to_the_families_that_take_one(cli):
+    study = records(cli("convergence", "--k", 1, "--n", 4, "--set", "mesh.jitter=0", "--format", "json").out)
+    assert [record["mesh"]["family"] for record in study] == ["quads", "hexagons", "octagons"]
+    assert study[0]["mesh"]["h"] == pytest.approx(2**0.5 / 4)
+
+
+def test_the_manuals_python_example_runs(cli):
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)[1], names)
+    cli("mesh", "generate", "hexagons", "--n", 8)
+    from_file = vemstokes.solve({"k": 3, "solution": "paper"}, vemstokes.read_mesh("hexagons.vtu"))
+    assert from_file.errors == pytest.approx(names["solution"].errors, rel=1e-8)
 
 
 def test_debug_adds_the_traceback_and_quiet_removes_progress(cli, case):

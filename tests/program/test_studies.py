@@ -2,7 +2,7 @@ import json
 from pathlib import Path
 
 import pytest
-from support import records, without_times
+from support import records, run_program, without_times
 
 import vemstokes
 from vemstokes.workflows import workers
@@ -82,7 +82,7 @@ def test_a_stored_solve_is_reused_only_for_the_same_case_and_mesh_content(cli, s
 
 
 def test_jobs_side_by_side_print_the_same_records(cli):
-    assert without_times(cli(*STUDY, "--jobs", 2).out) == without_times(cli(*STUDY).out)
+    assert without_times(run_program(*STUDY, "--jobs", 2).stdout) == without_times(cli(*STUDY).out)
 
 
 def test_a_sweep_is_sharded_resumed_and_reported(cli, solves):
@@ -103,11 +103,11 @@ def test_a_sweep_is_sharded_resumed_and_reported(cli, solves):
 @pytest.mark.parametrize("count", [1, 2])
 def test_one_failed_solve_does_not_stop_the_rest(cli, count):
     Path("channel.yaml").write_text(CHANNEL)
-    result = cli(
+    result = run_program(
         "run", "channel.yaml", "--sweep", "solver.max_iterations=500,1,600", "--jobs", count, "--format", "json", "-q"
     )
-    assert [record["sweep"]["solver.max_iterations"] for record in records(result.out)] == [500, 600]
-    assert result.status == 1
-    assert "1 of 3 solves failed" in result.err
-    assert "max_iterations=1:" in result.err
+    assert [record["sweep"]["solver.max_iterations"] for record in records(result.stdout)] == [500, 600]
+    assert result.returncode == 1
+    assert "1 of 3 solves failed" in result.stderr
+    assert "max_iterations=1:" in result.stderr
     assert json.loads(cli("report", "results/channel-sweep.h5", "--format", "json").out.splitlines()[1])["k"] == 2

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vemstokes.analysis.rates import ERROR_NAMES
 from vemstokes.analysis.solution import Solution
 from vemstokes.problem.exact import ExactSolution
 from vemstokes.runtime.threads import parallel_map
@@ -9,7 +10,6 @@ from vemstokes.solvers.system import System
 from vemstokes.vem.batches import cut
 from vemstokes.vem.quadrature import Rule, cell_point_counts, cell_rule, data_order, graded_rule
 
-ERROR_NAMES = ("velocity_l2", "velocity_h1", "pressure_l2", "pressure_h1")
 ROUND_OFF_ENERGY = 1e-24
 """An energy below this share of the `gross_energy` is round-off."""
 _PRESSURE = ERROR_NAMES.index("pressure_l2")

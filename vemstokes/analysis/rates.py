@@ -4,6 +4,7 @@ from math import log
 from typing import Any
 
 Record = dict[str, Any]
+ERROR_NAMES = ("velocity_l2", "velocity_h1", "pressure_l2", "pressure_h1")
 
 
 def mesh_size(record: Record) -> float:

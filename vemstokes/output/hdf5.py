@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,7 @@ import h5py
 import numpy as np
 
 from vemstokes import __version__
-from vemstokes.analysis.norms import ERROR_NAMES
-from vemstokes.analysis.rates import Record, error_columns
+from vemstokes.analysis.rates import ERROR_NAMES, Record, error_columns
 from vemstokes.errors import InputError
 from vemstokes.output.files import atomic_write
 from vemstokes.output.text import printable
@@ -88,3 +87,10 @@ def write_entries(file: h5py.File, entries: Sequence[Entry]) -> None:
 def read_entries(path: Path) -> list[Entry]:
     with open_stored(path) as file:
         return [Entry(**json.loads(text)) for text in file["solves"][()]]
+
+
+def kind_of(path: Path) -> str | None:
+    """`solution` or `study`; None if there is no such file, or it is not one that can be read."""
+    with suppress(InputError), open_stored(path) as file:
+        return str(file.attrs["kind"])
+    return None

@@ -50,34 +50,17 @@ def convergence_jobs(
     data, origin = read_case_data({} if source is None else source)
     if refinement.files and (refinement.families or refinement.sizes):
         raise InputError("--mesh names the meshes, so it does not go with --family or --n. Drop one of them.")
+    if refinement.files:  # these paths start from the working folder
+        origin = replace(origin, folder=Path())
     layout, jobs = _Layout(), []
     for sweep in _combinations(sweeps):
         changes = {**overrides, **sweep}
-        if refinement.files:
-            meshes: list[Overrides] = [{"mesh": str(path.absolute())} for path in refinement.files]
-        elif refinement.families:
-            given = data.get("mesh")
-            meshes = [{"mesh": _other_family(given, name)} for name in refinement.families]
-        elif "mesh" in data or "mesh" in changes or "mesh.family" in changes:
-            meshes = [{}]
-        else:
-            meshes = [{"mesh": {"family": name}} for name in PAPER_FAMILIES]
         orders = refinement.orders or (PAPER_ORDERS if source is None and "k" not in changes else ())
-        for mesh, order in product(meshes, [{"k": k} for k in orders] or [{}]):
-            settings = {
-                **mesh,
-                **{key: value for key, value in changes.items() if not (mesh and key == "mesh")},
-                **order,
-            }
+        for on_mesh, order in product(_on_each_mesh(data, changes, refinement), [{"k": k} for k in orders] or [{}]):
+            settings = {**on_mesh, **order, "adapt": None}  # a study is the uniform refinement to compare with
             case = validate_case(data, origin, settings)
-            if case.adapt is not None:  # a study refines uniformly, which is what adaptivity is compared with
-                settings["adapt"] = None
             if source is None and case.solution is None and case.force is None and not case.boundaries:
                 settings["solution"] = "paper" if layout.dimension(case) == 2 else "taylor-green"
-            if not refinement.files and not isinstance(case.mesh, FamilySpec):
-                raise InputError(
-                    "The case reads one mesh, and a study needs several. Give each with --mesh, or use --family."
-                )
             for size in [{}] if refinement.files else _sizes(case, refinement.sizes, "mesh.n" in changes):
                 sized = validate_case(data, origin, {**settings, **size})
                 jobs.append(layout.job(sized, sweep, estimate or sized.solution is None))
@@ -153,17 +136,25 @@ def _combinations(sweeps: Sweeps) -> list[dict[str, Any]]:
     return [dict(zip(sweeps, values, strict=True)) for values in product(*sweeps.values())]
 
 
-def _other_family(given: Any, name: str) -> dict[str, Any]:
-    """The case's mesh options, as far as the family `name` takes them."""
-    options = dict(given) if isinstance(given, dict) else {}
-    dropped = () if find_family(name.lower()).is_random else ("jitter", "seed")
-    return {key: value for key, value in options.items() if key not in dropped} | {"family": name}
+def _on_each_mesh(data: dict[str, Any], changes: Overrides, refinement: Refinement) -> list[Overrides]:
+    """The changes to the case for each file or family. A `jitter` or `seed` goes to the families that take it."""
+    others = {key: value for key, value in changes.items() if key not in ("mesh", "mesh.family")}
+    if refinement.files:
+        return [{"mesh": str(path), **others} for path in refinement.files]
+    if not refinement.families and ("mesh" in data or len(others) < len(changes)):
+        return [changes]
+    given, result = changes.get("mesh", data.get("mesh")), list[Overrides]()
+    for name in refinement.families or PAPER_FAMILIES:
+        unused = {} if find_family(name.lower()).is_random else {"mesh.jitter": None, "mesh.seed": None}
+        result.append({"mesh": (given if isinstance(given, dict) else {}) | {"family": name}, **others, **unused})
+    return result
 
 
 def _sizes(case: Case, asked: Sequence[int], is_set: bool) -> list[Overrides]:
     """The values of `mesh.n`. Where the case gives n for each axis, they count along the shortest, in its ratio."""
     spec = case.mesh
-    assert isinstance(spec, FamilySpec)
+    if not isinstance(spec, FamilySpec):
+        raise InputError("The case reads one mesh, and a study needs several. Give each with --mesh, or use --family.")
     if is_set and not asked:
         return [{}]
     with case.source.locating_errors():

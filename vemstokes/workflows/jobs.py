@@ -9,13 +9,12 @@ from vemstokes.analysis.rates import Record
 from vemstokes.case.schema import Case
 from vemstokes.errors import InputError
 from vemstokes.mesh.mesh import Mesh
-from vemstokes.output.files import require_writable
 from vemstokes.output.hdf5 import Entry
 from vemstokes.runtime.team import current_team
 from vemstokes.workflows.adapt import solutions
 from vemstokes.workflows.identity import identify
 from vemstokes.workflows.run import prepare
-from vemstokes.workflows.saving import Destination, save_solution, stored_with
+from vemstokes.workflows.saving import Destination, require_room, save_solution, stored_with
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ def run_job(job: Job, report: Callable[[Record], None] = lambda record: None) ->
         if destination and destination.plot and plan.problem.mesh.dimension != 2:
             raise InputError("--plot draws 2D flows only. Leave it out, and open the VTU file in ParaView.")
     if destination:
-        team.on_first(partial(require_writable, destination.folder))
+        team.on_first(partial(require_room, destination, plan.problem.mesh, job.case.adapt is not None))
     entry, history = job.entry or identify(job.case, plan.problem.mesh, job.sweep, job.estimate), []
     for solution in solutions(plan):
         solution.record |= {"sweep": job.sweep} if job.sweep else {}

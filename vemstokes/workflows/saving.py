@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from vemstokes.analysis.solution import Solution
+from vemstokes.errors import InputError
+from vemstokes.mesh.mesh import Mesh
 from vemstokes.output.fields import write_fields
 from vemstokes.output.files import atomic_write, require_writable
-from vemstokes.output.hdf5 import Entry
+from vemstokes.output.hdf5 import Entry, kind_of
 from vemstokes.output.plots import plot_adaptation
 from vemstokes.output.result import write_result
 from vemstokes.output.vtu import write_mesh, write_series
@@ -24,6 +26,17 @@ class Destination:
 
     def path(self, suffix: str) -> Path:
         return self.folder / (self.name + suffix)
+
+
+def require_room(destination: Destination, mesh: Mesh, is_adaptive: bool) -> None:
+    """A run replaces its own earlier files, and must replace nothing else."""
+    require_writable(destination.folder)
+    for suffix in (".vtu", "-mesh.vtu") if is_adaptive else (".vtu",):
+        path = destination.path(suffix)
+        if "file" in mesh.origin and path.exists() and path.samefile(mesh.origin["file"]):
+            raise InputError(f"{path}: this is the case's mesh, which the run would replace. Choose another --output.")
+    if kind_of(destination.path(".h5")) == "study":
+        raise InputError(f"{destination.path('.h5')}: the run would replace this study. Choose another --output.")
 
 
 def save_solution(destination: Destination, solution: Solution, history: Sequence[Entry]) -> None:

@@ -9,7 +9,7 @@ from vemstokes import __version__
 from vemstokes.analysis.rates import Record
 from vemstokes.errors import InputError, SolveError, VemStokesError
 from vemstokes.output.files import require_writable
-from vemstokes.output.hdf5 import Entry, read_entries
+from vemstokes.output.hdf5 import Entry, kind_of, read_entries
 from vemstokes.output.store import rated, update_study
 from vemstokes.runtime import progress
 from vemstokes.runtime.team import current_team
@@ -70,7 +70,10 @@ def _start(jobs: Sequence[Job], share: list[int], options: StudyOptions) -> dict
             done[index] = stored[name]
     if options.path:
         require_writable(options.path.parent)
-        _require_study_file(options.path)
+        if options.path.exists() and kind_of(options.path) != "study":
+            raise InputError(
+                f"{options.path}: this is no study that can be added to. Move it, or choose another --output."
+            )
         if done or not share:
             update_study(options.path, [done.get(index, entry) for index, entry in enumerate(plan)])
     return done
@@ -86,12 +89,6 @@ def _report_ready(queue: list[int], outcomes: dict[int, Outcome], report: Callab
         index = queue.pop(0)
         if (entry := _solved(outcomes, index)) and (record := rated(_solved(outcomes, index - 1), entry).record):
             report(record)
-
-
-def _require_study_file(path: Path) -> None:
-    """A study adds to its file, so anything else under that name is in the way."""
-    if path.exists() and not all(entry.is_planned for entry in read_entries(path)):
-        raise InputError(f"{path}: this holds a solution, which the study would replace. Choose another --output.")
 
 
 def _stored_solves(options: StudyOptions) -> dict[tuple[str, str], Entry]:

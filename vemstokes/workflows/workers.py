@@ -26,7 +26,8 @@ def run_jobs(jobs: Sequence[Job], workers: int) -> Iterator[tuple[Job, Outcome]]
     if workers == 1:
         yield from ((job, _attempt(job)) for job in jobs)
         return
-    # A process for each job, so that one killed for its memory takes no other with it.
+    # A process for each job, so that one killed for its memory takes no other with it. Forking is safe only
+    # because this process has solved nothing: a child would wait for ever on the factorisation's missing threads.
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     waiting, running = list(jobs), dict[Any, tuple[Job, Any]]()
     while waiting or running:

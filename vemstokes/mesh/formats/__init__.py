@@ -12,7 +12,7 @@ from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.raw import RawMesh
 
 
-def read_mesh(path: Path) -> Mesh:
+def read_mesh(path: str | os.PathLike[str]) -> Mesh:
     """The checked and repaired mesh in a file of any known format, or in an OpenFOAM folder."""
     from vemstokes.mesh.build import build_mesh
 
