@@ -105,7 +105,7 @@ def curves(repeats: int) -> list[bool]:
     from matplotlib.figure import Figure
 
     plans = {
-        2: ("quads", {2: (20, 60, 180), 3: (20, 60, 150), 4: (15, 45, 120), 6: (8, 20, 45), 8: (4, 8, 14)}),
+        2: ("squares", {2: (20, 60, 180), 3: (20, 60, 150), 4: (15, 45, 120), 6: (8, 20, 45), 8: (4, 8, 14)}),
         3: ("cubes", {2: (6, 12, 24), 3: (5, 10, 16), 4: (4, 7, 11), 6: (3, 4, 6)}),
     }
     peer_sizes = {2: plans[2][1], 3: {2: (5, 9, 14), 3: (4, 6, 9), 4: (3, 5, 7), 6: (2, 3, 4)}}
@@ -124,6 +124,8 @@ def curves(repeats: int) -> list[bool]:
                 face = "none" if "--" in style else None
                 axes.loglog(*zip(*points, strict=True), style, color=f"C{index}", mfc=face, lw=1.2, label=label)
         axes.set(xlabel="wall time (s)", ylabel="relative error of the velocity gradient", title=f"{dimension}D")
+        axes.set_xticks([0.5, 1, 2, 5, 10], ["0.5", "1", "2", "5", "10"])
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
         axes.grid(alpha=0.25, which="both")
         axes.legend(fontsize=7, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     figure.savefig(Path(__file__).resolve().parents[1] / "docs/images/error-against-time.png", dpi=100)

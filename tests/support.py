@@ -66,6 +66,8 @@ def _flow_cases():
             "slip": smooth | {"boundaries": {"left": "slip", "top": "slip", "right": "pressure"}},
             "outflow": smooth | {"boundaries": {"right": "outflow"}},
             "symmetric": smooth | {"stress": "symmetric", "boundaries": {"right": "outflow", "top": "traction"}},
+            "simplices": smooth
+            | {"stress": "symmetric", "mesh": {"family": ["triangles", "tetrahedra"][dimension - 2], "n": n}},
             "brinkman": smooth | {"permeability": 1e-4},
             "periodic": grid | {"periodic": [["left", "right"]], "boundaries": {"default": "no-slip"}},
             "drifting": grid

@@ -1,5 +1,6 @@
 """How much memory this process may still take."""
 
+import ctypes
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,6 +22,12 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
         raise SolveError(
             f"{what} needs about {needed / 1e9:.3g} GB of memory, and {available / 1e9:.3g} GB is available. {remedy}"
         )
+
+
+def release_freed_memory() -> None:
+    """Hand freed pages back to the system. glibc keeps those between live blocks, and they count against a job."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _entry(path: Path, name: str) -> float:

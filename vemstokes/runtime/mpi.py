@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from vemstokes.errors import InputError
+from vemstokes.runtime.memory import release_freed_memory
 from vemstokes.runtime.team import Result, Team
 
 INSTALL_ADVICE = (
@@ -57,6 +58,7 @@ class MpiTeam(Team):
         self._shared_failure = None
         gc.collect()
         self._petsc.garbage_cleanup(self._petsc.COMM_WORLD)
+        release_freed_memory()
 
     def sum(self, share: np.ndarray) -> np.ndarray:
         self._roll_call(None)

@@ -7,8 +7,11 @@ from vemstokes.solvers.assembly import assemble, expand_numbers
 from vemstokes.solvers.system import System
 from vemstokes.vem.element import transpose
 
-PLAIN_SHARE = 0.05
-"""The share of the means' own stiffness block in the coarse matrix, which keeps it definite in the symmetric form."""
+PLAIN_SHARES = {False: 0.05, True: 0.5}
+"""The share of the means' own stiffness block in the coarse matrix, in the gradient and in the symmetric form.
+
+The latter needs much more: at k = 1 it has no Korn inequality, and the correction would overshoot on simplices.
+"""
 
 
 class CoarseSpace:
@@ -41,7 +44,7 @@ class CoarseSpace:
             if system.problem.symmetric:
                 extensions = np.kron(extensions[0], np.eye(dimension)), np.kron(plain, np.eye(dimension))
             linear, own = (transpose(extension) @ batch.stiffness @ extension for extension in extensions)
-            blocks.append((1 - PLAIN_SHARE) * linear + PLAIN_SHARE * own)
+            blocks.append(linear + PLAIN_SHARES[system.problem.symmetric] * (own - linear))
 
         faces = [batch.faces for batch in operators.batches]
         axes = [expand_numbers(batch.cells[:, None], dimension) for batch in operators.batches]

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from vemstokes.errors import SolveError
+from vemstokes.runtime.memory import release_freed_memory
 from vemstokes.solvers import shells
 from vemstokes.solvers.assembly import assemble, expand_numbers
 from vemstokes.solvers.coarse import CoarseSpace
@@ -61,6 +62,7 @@ class PetscRoute:
         self._means = Layout(team, face_owners.repeat(sizes.dimension), mean_scales, sizes.dimension)
         with self._calling_petsc():
             self._solver = self._build_solver()
+        release_freed_memory()
 
     def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
         side = self._whole.scatter(residual)

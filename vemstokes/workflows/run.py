@@ -73,6 +73,7 @@ def execute(plan: Plan) -> Solution:
         with phase("assembly", seconds):
             system = System(problem, case.k, case.resolved_scheme, _own_cells(problem.mesh, team), team)
         unknowns, solver = solve_system(system, _solver_settings(plan), seconds)
+        team.collect_garbage()
         with phase("analysis", seconds):
             solution = recover(system, unknowns)
             solution.case = resolved_case(case, problem)
