@@ -132,3 +132,11 @@ def test_fluxes_and_forces_balance(name):
     net_force = np.abs(sum(forces(solution).values()) - borne).max() / force_scale
     print(f"net flux {net_flux:.0e}, net force {net_force:.0e}")
     assert max(net_flux, net_force) < 1e-10
+
+
+def test_step_refines_to_its_tolerance_and_ends_in_poiseuille_flow():
+    solution = solved("step")
+    assert (solution.record["stop"], solution.record["estimate"] <= 1e-3) == ("tolerance", True)
+    assert_near(solution.velocity([6, 0])[0], 0.75, 1e-4)
+    smallest = solution.mesh.cell_geometry.centroids[solution.mesh.cell_diameters.argmin()]
+    assert np.abs(smallest).max() < 1e-3
