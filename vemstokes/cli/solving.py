@@ -134,10 +134,12 @@ def _printer(style: str, with_rates: bool, is_single: bool = False) -> Iterator[
 
     def report(record: dict[str, Any]) -> None:
         with console.printing():
-            if is_single and style == "table" and "step" not in record:
-                print_run(sys.stdout, record)
-            else:
+            is_for_reading = is_single and style == "table"
+            if "step" in record or not is_for_reading:
                 printer.print(record)
+            if is_for_reading and ("stop" in record or "step" not in record):
+                sys.stdout.write("\n" * ("step" in record))
+                print_run(sys.stdout, record)
 
     try:
         yield report

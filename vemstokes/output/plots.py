@@ -41,6 +41,7 @@ def plot_convergence(path: Path, series: Sequence[Sequence[Record]]) -> None:
                 lowest[k] = min(lowest.get(k, curve), curve, key=lambda points: points[-1][1])
         for k, curve in lowest.items():
             _draw_slope(axes, curve[-1], curve[-2][0], optimal_rate(name, k))
+        _space_ticks(axes)
     handles = [axes.plot([], [], color=f"C{index}", label=f"k = {k}")[0] for index, k in enumerate(orders)]
     handles += [axes.plot([], [], "k" + marker, mfc="none", label=plain(kind))[0] for kind, marker in markers.items()]
     figure.legend(handles=handles, loc="outside right upper", frameon=False)
@@ -62,8 +63,18 @@ def plot_adaptation(path: Path, records: Sequence[Record]) -> None:
         slope = -records[-1]["k"] / records[-1]["mesh"]["dimension"]
         _draw_slope(axes, (unknowns[-1], last), unknowns[len(unknowns) // 2], slope)
         axes.legend(frameon=False)
+        _space_ticks(axes)
     axes.grid(alpha=0.25)
     save_figure(figure, path)
+
+
+def _space_ticks(axes: Any) -> None:
+    """Matplotlib's own labels collide on a logarithmic axis that spans about one decade."""
+    low, high = axes.get_xlim()
+    steps = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 5, 7)
+    ticks = [step * 10.0**power for power in range(-9, 10) for step in steps if low <= step * 10.0**power <= high]
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
 
 
 def _draw_slope(axes: Any, end: tuple[float, float], start: float, slope: float) -> None:
@@ -71,7 +82,12 @@ def _draw_slope(axes: Any, end: tuple[float, float], start: float, slope: float)
     (size, error), drop = end, 0.55
     axes.plot([size, start], [drop * error, drop * error * (start / size) ** slope], "--", color="0.3", lw=0.9)
     middle = (size * start) ** 0.5
-    axes.annotate(f"{slope:g}", (middle, drop * error * (middle / size) ** slope), (2, -10), textcoords="offset points")
+    axes.annotate(
+        f"{slope:g}",
+        (middle, drop * error * (middle / size) ** slope),
+        (2 if slope >= 0 else -18, -10),
+        textcoords="offset points",
+    )
 
 
 def _kind(record: Record, series: Sequence[Sequence[Record]]) -> str:

@@ -28,7 +28,7 @@ def columns_of(record: Record, with_rates: bool, complete: bool) -> dict[str, An
     row |= {"k": record["k"], "cells": mesh["cells"], "h": mesh["h"], "unknowns": record["unknowns"]}
     for name, error in error_columns(record).items():
         row |= {name: error} | ({f"rate_{name}": record.get("rates", {}).get(name)} if with_rates else {})
-    if complete or "errors" not in record:
+    if complete or not {"errors", "step"} & record.keys():
         for name, boundary in record.get("boundaries", {}).items():
             row |= {f"flux.{name}": boundary["flux"]} | _components("force", name, boundary["force"])
         for index, probe in enumerate(record.get("probes", []), start=1):
