@@ -129,7 +129,8 @@ def _failure(
         if settings.method == "direct"
         else "use `solver: direct`"
     )
-    first = "Raise `solver.tolerance`" if is_stalled else "Raise `solver.max_iterations`"
+    first = "Raise `solver.tolerance`" if reached < 1e-6 else "Make the cells less stretched"
+    first = first if is_stalled else "Raise `solver.max_iterations`"
     return SolveError(
         f"The {settings.method} solver did not converge: after {iterations} iterations the relative residual is "
         f"{reached:.2e}, and {required:.2e} is required. {first}, or {other}."

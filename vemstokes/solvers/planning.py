@@ -78,12 +78,12 @@ class Workload:
         mesh = self.faces * (300 if dimension == 2 else 1100) + 24 * self.cells * sizes.velocity**2
         coupled = self.entries * (dimension**2 if self.is_coupled else 1)
         if method == "direct":
-            solver = 40 * coupled + self.factor_entries * (11 if has_fast_factorisation() else 35)
+            solver = 55 * coupled + self.factor_entries * (11 if has_fast_factorisation() else 35)
         elif method == "iterative":
             solver = 8 * self.unknowns * (min(restart_length(self.unknowns), 80) + 20) + 100 * coupled / sizes.face**2
         else:
-            solver = 8 * self.unknowns * 120 + 30 * dimension * self.entries + 30 * coupled
-        return 2.5e8 + mesh + (cells + solver) / ranks
+            solver = 8 * self.unknowns * 80 + 15 * dimension * self.entries + 30 * coupled
+        return 2.5e8 + mesh + (cells + solver) / ranks + (300 * self.unknowns if ranks > 1 else 0)
 
     def fits(self, method: str = "iterative") -> bool:
         return self.memory(method) < 0.9 * available_memory()
