@@ -18,7 +18,7 @@ import vemstokes
 from vemstokes.output import files
 from vemstokes.output.hdf5 import read_entries
 
-STUDY = ("convergence", "--k", "1..3", "--family", "quads,octagons", "--n", "2,3,4,5,6,7,8,9", "--format", "json", "-q")
+STUDY = ("convergence", "--k", "1..3", "--family", "quads,octagons", "--n", "2..13", "--format", "json", "-q")
 SHORT = ("convergence", "--family", "quads", "--n", "2,3,4,5,6,7", "--format", "json", "-q")
 RUN = ("run", "case.yaml", "--set", "mesh.n=4")
 
@@ -42,7 +42,7 @@ def test_a_study_killed_at_twenty_moments_ends_with_the_uninterrupted_result(cli
     for _ in range(20):
         before, number = stored(), rng.choice([signal.SIGKILL, signal.SIGTERM])
         with start(*STUDY, "--resume") as process:
-            printed = [process.stdout.readline() for _ in range(len(before) + rng.integers(2))]
+            printed = [process.stdout.readline() for _ in range(min(len(before) + rng.integers(2), len(whole)))]
             time.sleep(rng.uniform(0, 0.03))
             process.send_signal(number)
             printed += process.stdout.readlines()
@@ -69,10 +69,10 @@ def test_a_killed_worker_fails_its_solve_alone(cli):
         resource.setrlimit(resource.RLIMIT_CPU, (8, 8))
 
     result = run_program(
-        "convergence", "--k", 4, "--family", "quads", "--n", "2,3,200", "-j", 2, "-q", preexec_fn=limit_cpu
+        "convergence", "--k", 4, "--family", "quads", "--n", "2,3,260", "-j", 2, "-q", preexec_fn=limit_cpu
     )
     assert (result.returncode, len(stored())) == (1, 2)
-    assert "n=200 k=4 enhanced: Its process ended" in result.stderr
+    assert "n=260 k=4 enhanced: Its process ended" in result.stderr
 
 
 @pytest.mark.parametrize("command", [(*RUN, "--format", "json"), (*SHORT, "--k", 2)])

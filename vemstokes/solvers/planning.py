@@ -15,7 +15,7 @@ from vemstokes.solvers.factorisation import has_fast_factorisation
 from vemstokes.vem.space import Sizes
 
 STRETCH_LIMIT = 15.0
-"""Multigrid fails on cells that are much longer than this for their width."""
+"""Multigrid is slow on cells of aspect ratio 10, and fails at 100."""
 
 
 def restart_length(size: float) -> int:
