@@ -9,6 +9,7 @@ from vemstokes.mesh.topology import connected_labels
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.basis import Basis
 from vemstokes.vem.batches import BATCH_NUMBERS
+from vemstokes.vem.boundary import face_fluxes
 from vemstokes.vem.monomials import monomial_values, ray_potential, space_size
 
 
@@ -60,9 +61,9 @@ def stream_at_corners(solution: Solution) -> np.ndarray:
     It is zero at the leftmost vertex of each connected piece (the lowest of those). Round a hole with a net flux psi
     cannot be continuous, and jumps by that flux along a line of edges.
     """
-    mesh, geometry = solution.mesh, solution.mesh.face_geometry
+    mesh = solution.mesh
     loops, signs = mesh.cell_vertices, mesh.outward_signs
-    fluxes = geometry.measures * np.einsum("fi,fi->f", solution.face_moments[:, 0], geometry.normals)
+    fluxes = face_fluxes(mesh, solution.face_moments)
     rises = signs * fluxes[mesh.cell_faces.values]
     local = np.cumsum(rises) - rises
     # Where each face starts, in either of its cells; the two must agree there.

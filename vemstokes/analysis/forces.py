@@ -13,7 +13,7 @@ from vemstokes.vem.transposed import transposed_traction
 def boundary_quantities(system: System, solution: Solution) -> dict[str, dict[str, Any]]:
     """The record's `boundaries` object."""
     measures = solution.mesh.face_geometry.measures
-    fluxes, forces = face_fluxes(system.space, solution.face_moments), face_forces(system, solution)
+    fluxes, forces = face_fluxes(solution.mesh, solution.face_moments), face_forces(system, solution)
     return {
         group.name: {
             "measure": float(measures[group.members].sum()),

@@ -55,6 +55,11 @@ def cell_geometry(faces: FaceGeometry, cell_faces: Ragged, signs: np.ndarray) ->
     return CellGeometry(measures, apexes + moments / measures[:, None])
 
 
+def cell_surfaces(faces: FaceGeometry, cell_faces: Ragged) -> np.ndarray:
+    """The measure (cells,) of each cell's boundary."""
+    return cell_faces.sum(faces.measures[cell_faces.values])
+
+
 def diameters(points: np.ndarray, vertex_sets: Ragged) -> np.ndarray:
     """The largest distance (sets,) between two vertices of each set."""
     result = np.empty(len(vertex_sets))

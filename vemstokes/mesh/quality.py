@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from vemstokes.mesh.geometry import diameters
+from vemstokes.mesh.geometry import cell_surfaces, diameters
 from vemstokes.mesh.mesh import Group, Mesh
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.repair.loops import batches, dot, members, norm
-from vemstokes.mesh.topology import piece_count
+from vemstokes.mesh.topology import neighbour_pairs, piece_count
 
 _STRAIGHT = 1e-6
 """A vertex must stand out by this share of the cell's diameter to make the cell non-convex."""
@@ -41,9 +41,9 @@ def _boundary(mesh: Mesh, group: Group) -> dict[str, Any]:
 
 def _quality(mesh: Mesh) -> dict[str, Any]:
     sizes, measures, dimension = mesh.cell_diameters, mesh.cell_geometry.measures, mesh.dimension
-    neighbours = sizes[mesh.face_cells[mesh.face_cells[:, 1] >= 0]]
+    neighbours = sizes[neighbour_pairs(mesh)]
     larger = np.append(sizes, 0)[mesh.face_cells].max(axis=1)
-    surfaces = mesh.cell_faces.sum(mesh.face_geometry.measures[mesh.cell_faces.values])
+    surfaces = cell_surfaces(mesh.face_geometry, mesh.cell_faces)
     aspects = sizes * surfaces / (2 * dimension**1.5 * measures)
     shapes = np.hstack(list(_shapes(mesh)))
     figures = {

@@ -7,6 +7,7 @@ import numpy as np
 from vemstokes.mesh.chords import best_chords
 from vemstokes.mesh.mesh import Group, Mesh
 from vemstokes.mesh.ragged import Ragged
+from vemstokes.mesh.topology import neighbour_pairs
 
 LARGEST_SIZE_RATIO = 2.5
 """A neighbour this much larger than a cell that is cut is cut too, so that hanging nodes do not pile up on it."""
@@ -92,7 +93,7 @@ def _divide_cells(
 
 
 def _with_larger_neighbours(mesh: Mesh, marked: np.ndarray, periodic: np.ndarray) -> np.ndarray:
-    links = np.vstack([mesh.face_cells[mesh.face_cells[:, 1] >= 0], mesh.face_cells[periodic, 0]])
+    links = np.vstack([neighbour_pairs(mesh), mesh.face_cells[periodic, 0]])
     small, large = np.vstack([links, links[:, ::-1]]).T
     is_steep = mesh.cell_diameters[large] > LARGEST_SIZE_RATIO * mesh.cell_diameters[small]
     small, large, marked = small[is_steep], large[is_steep], marked.copy()

@@ -45,9 +45,14 @@ def connected_labels(count: int, pairs: np.ndarray) -> np.ndarray:
     return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
+def neighbour_pairs(mesh: Mesh) -> np.ndarray:
+    """The two cells (interior faces, 2) of each interior face."""
+    return mesh.face_cells[mesh.face_cells[:, 1] >= 0]
+
+
 def piece_count(mesh: Mesh) -> int:
     """The number of parts of the mesh that share no face with each other."""
-    return int(connected_labels(mesh.cell_count, mesh.face_cells[mesh.face_cells[:, 1] >= 0]).max()) + 1
+    return int(connected_labels(mesh.cell_count, neighbour_pairs(mesh)).max()) + 1
 
 
 def ridges(mesh: Mesh, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

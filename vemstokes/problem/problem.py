@@ -10,7 +10,7 @@ import numpy as np
 
 from vemstokes.mesh.mesh import Group, Mesh
 from vemstokes.mesh.refinement import Refinement, inherit
-from vemstokes.mesh.topology import connected_labels
+from vemstokes.mesh.topology import connected_labels, neighbour_pairs
 from vemstokes.problem.conditions import Condition
 from vemstokes.problem.exact import KEY, ExactSolution
 from vemstokes.problem.fields import Field
@@ -36,8 +36,7 @@ class Problem:
     @cached_property
     def pieces(self) -> np.ndarray:
         """The connected piece (cells,) of the domain that each cell lies in; periodic faces connect."""
-        neighbours = self.mesh.face_cells
-        links = np.vstack([neighbours[neighbours[:, 1] >= 0], neighbours[self.periodic, 0]])
+        links = np.vstack([neighbour_pairs(self.mesh), self.mesh.face_cells[self.periodic, 0]])
         return connected_labels(self.mesh.cell_count, links)
 
     @cached_property

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from vemstokes.mesh.mesh import Mesh
+from vemstokes.mesh.topology import neighbour_pairs
 from vemstokes.runtime.mpi import import_petsc
 from vemstokes.runtime.team import Team
 
@@ -23,7 +24,7 @@ def partition(mesh: Mesh, team: Team) -> np.ndarray:
     runs = np.arange(mesh.cell_count) * team.size // mesh.cell_count
     if team.size == 1 or mesh.cell_count < FEWEST_CELLS_TO_PARTITION * team.size:
         return runs
-    links = mesh.face_cells[mesh.face_cells[:, 1] >= 0]
+    links = neighbour_pairs(mesh)
     pairs = tuple(np.vstack([links, links[:, ::-1]]).T)
     own = np.flatnonzero(runs == team.rank)
     rows = sparse.csr_array((np.ones(2 * len(links)), pairs), shape=(mesh.cell_count,) * 2)[own]

@@ -60,7 +60,7 @@ def solve_system(
         if not settings.may_fall_back:
             raise
     log.warning("The iterative solver did not converge, so the direct one takes over.")
-    return _attempt(system, replace(settings, method="direct"), seconds)
+    return _attempt(system, replace(settings, method="direct", may_fall_back=False), seconds)
 
 
 def _attempt(system: System, settings: SolverSettings, seconds: dict[str, float]) -> tuple[np.ndarray, dict[str, Any]]:
@@ -89,9 +89,8 @@ def _iterate(system: System, backend: Backend, settings: SolverSettings) -> tupl
     tolerance that the user set does not.
     """
     tolerance = settings.tolerance or DEFAULT_TOLERANCES[settings.method]
-    is_trial = settings.may_fall_back and settings.method == "iterative"
     asked = settings.max_iterations or int(settings.options.get("ksp_max_it") or 0)
-    limit = asked or (TRIAL_ITERATIONS if is_trial else DEFAULT_MAX_ITERATIONS)
+    limit = asked or (TRIAL_ITERATIONS if settings.may_fall_back else DEFAULT_MAX_ITERATIONS)
     solution = np.zeros(system.size)
     residual = system.scaled_residual(solution)
     initial = norm = float(np.linalg.norm(residual))

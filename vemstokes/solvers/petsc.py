@@ -67,9 +67,10 @@ class PetscRoute:
     def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
         side = self._whole.scatter(residual)
         solution = side.duplicate()
+        reduction = min(0.5, target / float(np.linalg.norm(residual)))
+        rtol = max(float(self._options.get("ksp_rtol", 1e-14)), reduction)
         with self._calling_petsc():
-            self._solver.setTolerances(rtol=float(self._options.get("ksp_rtol", 1e-14)), atol=0, max_it=min(steps, 500))
-            self._solver.setTolerances(rtol=max(self._solver.rtol, min(0.5, target / float(np.linalg.norm(residual)))))
+            self._solver.setTolerances(rtol=rtol, atol=0, max_it=min(steps, 500))
             self._solver.solve(side, solution)
         correction = self.system.scales * self.system.deflate(self._whole.gather(solution))
         self.system.constraints.project(self.system.split(correction)[0])

@@ -8,6 +8,8 @@ from math import log2
 import numpy as np
 
 from vemstokes.errors import InputError
+from vemstokes.mesh.geometry import cell_surfaces
+from vemstokes.mesh.topology import neighbour_pairs
 from vemstokes.problem.problem import Problem
 from vemstokes.runtime.memory import available_memory, require_memory
 from vemstokes.runtime.team import Team
@@ -42,7 +44,7 @@ class Workload:
     @classmethod
     def of(cls, problem: Problem, k: int) -> Workload:
         mesh = problem.mesh
-        depths = mesh.cell_geometry.measures / mesh.cell_faces.sum(mesh.face_geometry.measures[mesh.cell_faces.values])
+        depths = mesh.cell_geometry.measures / cell_surfaces(mesh.face_geometry, mesh.cell_faces)
         is_stretched = np.mean(mesh.cell_diameters > 2 * STRETCH_LIMIT * depths) > 0.05
         cuts = [_cut_faces(problem, axis) for axis in range(mesh.dimension)]
         slenderness = min(1.0, min(cuts) / (mesh.face_count / mesh.dimension / mesh.cell_count ** (1 / mesh.dimension)))
@@ -59,15 +61,19 @@ class Workload:
         return self.cells * (2 * self.faces / self.cells * self.sizes.face + self.sizes.cell) ** 2
 
     @property
+    def block(self) -> int:
+        """The rows that each face has in the factorised matrix."""
+        return self.sizes.face * (self.sizes.dimension if self.is_coupled else 1)
+
+    @property
     def factor_entries(self) -> float:
         """The entries of the sparse factor under nested dissection."""
-        block = self.sizes.face * (self.sizes.dimension if self.is_coupled else 1)
         degree = 2 * self.faces / self.cells
         if self.sizes.dimension == 2:
             per_face = degree / 2 * log2(max(2, self.faces * self.slenderness**2)) + degree / 2
         else:
             per_face = 0.9 * degree * (self.faces * self.slenderness**1.5) ** (1 / 3) + degree / 2
-        return self.faces * per_face * block**2
+        return self.faces * per_face * self.block**2
 
     def memory(self, method: str, ranks: int = 1) -> float:
         """The peak, in bytes, of each of `ranks` processes."""
@@ -90,8 +96,7 @@ class Workload:
 
     def is_quicker_direct(self) -> bool:
         """A factorisation's work grows like its entries squared over its size; an iteration's like the matrices."""
-        block = self.sizes.face * (self.sizes.dimension if self.is_coupled else 1)
-        work = self.factor_entries**2 / (self.faces * block) * (1 if has_fast_factorisation() else 12)
+        work = self.factor_entries**2 / (self.faces * self.block) * (1 if has_fast_factorisation() else 12)
         return work < 12_000 * self.entries * (4 if self.is_coupled else 1) + 1e10
 
 
@@ -123,5 +128,5 @@ def _cut_faces(problem: Problem, axis: int) -> float:
     """The faces between the cells on either side of the median along an axis."""
     mesh = problem.mesh
     is_beyond = np.argsort(np.argsort(mesh.cell_geometry.centroids[:, axis])) >= mesh.cell_count // 2
-    first, second = mesh.face_cells[mesh.face_cells[:, 1] >= 0].T
+    first, second = neighbour_pairs(mesh).T
     return max(1, int(np.count_nonzero(is_beyond[first] != is_beyond[second])))

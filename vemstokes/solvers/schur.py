@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from vemstokes.mesh.geometry import cell_surfaces
 from vemstokes.solvers.factorisation import Solver
 from vemstokes.solvers.system import System
 from vemstokes.vem.element import transpose
@@ -71,7 +72,7 @@ def darcy_matrix(system: System, solve_velocity: Solver) -> sparse.csr_array:
         np.where(constraints.free_faces[positions] == faces, mesh.outward_signs[linked], -1) * geometry.measures[faces]
     )
     differences = sparse.csr_array((areas, (positions, cells)), shape=(count, mesh.cell_count))
-    depths = mesh.cell_geometry.measures / mesh.cell_faces.sum(geometry.measures[mesh.cell_faces.values])
+    depths = mesh.cell_geometry.measures / cell_surfaces(geometry, mesh.cell_faces)
     volumes = np.bincount(positions, depths[cells] * geometry.measures[faces], count)
     conductances = _normal_mobilities(system, solve_velocity, volumes) / (mesh.dimension * volumes)
     matrix = differences.T @ sparse.diags_array(conductances) @ differences

@@ -48,10 +48,6 @@ class Basis:
         for array, values in zip(self.arrays, part.arrays, strict=True):
             array[rows] = values
 
-    def truncated(self, degree: int) -> Basis:
-        size = space_size(self.transforms.shape[1], degree)
-        return Basis(degree, self.origins, self.transforms, self.coefficients[:, :size, :size])
-
     def monomials(self, offsets: np.ndarray) -> np.ndarray:
         """The local monomials (n, size, q) at `offsets` (n, d, q) from the origins."""
         return monomial_values(self.transforms @ offsets, self.degree)

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from vemstokes.errors import InputError
+from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.sides import facet_angles
 from vemstokes.problem.fields import Field
 from vemstokes.problem.problem import Problem
@@ -17,7 +18,7 @@ def boundary_velocity(space: Space, problem: Problem) -> np.ndarray:
     order = data_order(space.mesh, space.k + 3)
     moments = _velocity_moments(space, problem, order)
     geometry, pieces = space.mesh.face_geometry, problem.face_pieces
-    fluxes = face_fluxes(space, moments)
+    fluxes = face_fluxes(space.mesh, moments)
     net, gross = np.bincount(pieces, fluxes) * problem.is_closed, np.bincount(pieces, np.abs(fluxes))
     if not problem.is_manufactured and (np.abs(net) > 1e-9 * gross).any():
         unbalanced = np.abs(net) > _flux_allowance(space, problem, moments, order)
@@ -59,9 +60,9 @@ def _hydrostatic_load(space: Space, force: Field, faces: np.ndarray, order: int)
     return geometry.measures[faces, None, None] * space.face_moments(faces, traction, order)
 
 
-def face_fluxes(space: Space, moments: np.ndarray) -> np.ndarray:
+def face_fluxes(mesh: Mesh, moments: np.ndarray) -> np.ndarray:
     """The flux (faces,) along each face's normal of a velocity with these moments (faces, moments, d)."""
-    geometry = space.mesh.face_geometry
+    geometry = mesh.face_geometry
     return geometry.measures * np.einsum("fi,fi->f", moments[:, 0], geometry.normals)
 
 
@@ -80,10 +81,10 @@ def _velocity_moments(space: Space, problem: Problem, order: int) -> np.ndarray:
 def _flux_allowance(space: Space, problem: Problem, moments: np.ndarray, order: int) -> np.ndarray:
     """The net flux (pieces,) that round-off, quadrature and the faceting of curved walls can explain."""
     mesh = space.mesh
-    fluxes = face_fluxes(space, moments)
+    fluxes = face_fluxes(space.mesh, moments)
     # The dense rule sees a jump of the data near the rim of a face, where the others have no point.
     orders = order - 1, order + 1, 200 if mesh.dimension == 2 else 3 * order
-    others = (face_fluxes(space, _velocity_moments(space, problem, other)) for other in orders)
+    others = (face_fluxes(space.mesh, _velocity_moments(space, problem, other)) for other in orders)
     allowance = 3 * np.max([np.abs(other - fluxes) for other in others], axis=0)
     allowance += 1e-6 * mesh.face_geometry.measures * np.linalg.norm(moments[:, 0], axis=1)
     angles = facet_angles(mesh, mesh.boundary_faces)
