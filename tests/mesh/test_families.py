@@ -56,3 +56,18 @@ def test_the_seed_decides_a_random_mesh(family):
 def test_voronoi_cells_fill_the_box_at_any_jitter(family, jitter):
     summary = generate(family, 5, jitter=jitter).summary()
     assert (summary["measure"], summary["boundary_measure"]) == pytest.approx((1, 2 * summary["dimension"]))
+
+
+@pytest.mark.parametrize("counts", [(7, 5), (300, 1), (1, 1, 1), (5, 4, 1), (4, 5, 3)])
+@pytest.mark.parametrize("jitter", [0, 1e-3, 0.7])
+def test_a_voronoi_cell_holds_the_points_nearest_to_its_site(counts, jitter):
+    mesh = generate("voronoi" if len(counts) == 2 else "voronoi-3d", counts, jitter=jitter, seed=3)
+    boxes = np.array(list(np.ndindex(counts)))
+    sites = boxes + 0.5 + jitter * (np.random.default_rng(3).random(boxes.shape) - 0.5)
+    corners = mesh.points[mesh.cell_vertices.values] * counts
+    to_own_site = np.linalg.norm(corners - sites[mesh.cell_vertices.rows], axis=1)
+    assert to_own_site == pytest.approx(cKDTree(sites).query(corners)[0], abs=1e-12)
+    assert mesh.cell_geometry.measures.sum() == pytest.approx(1, abs=1e-13)
+    if jitter == 0:
+        assert len(mesh.points) == np.prod(np.add(counts, 1))
+        assert set(mesh.cell_faces.counts) == {2 * len(counts)}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vemstokes.mesh.curves import Surface
-from vemstokes.mesh.polygons import Patches, polygon_patches, vector_areas
+from vemstokes.mesh.polygons import Patches, polygon_patches
 from vemstokes.mesh.ragged import Ragged
 
 
@@ -39,14 +39,16 @@ def face_geometry(points: np.ndarray, faces: Ragged) -> FaceGeometry:
         patches = Patches(Ragged.from_matrix(np.arange(len(ends))[:, None]), ends, np.stack([lengths] * 2, axis=1))
         normals = along[:, ::-1] * [1, -1] / lengths[:, None]
         return FaceGeometry(lengths, points[ends].mean(axis=1), normals, patches, lengths)
-    areas = vector_areas(points, faces)
-    measures = np.linalg.norm(areas, axis=1)
-    normals = areas / measures[:, None]
-    first, rows = points[faces.values[faces.offsets[:-1]]], faces.rows
-    spokes = points[faces.values] - first[rows]
-    following = spokes[faces.successors]
-    fan_areas = np.einsum("ij,ij->i", np.cross(spokes, following), normals[rows]) / 2
-    centroids = first + faces.sum(fan_areas[:, None] * (spokes + following)) / (3 * measures[:, None])
+    measures, centroids, normals = np.empty(len(faces)), np.empty((len(faces), 3)), np.empty((len(faces), 3))
+    for rows, vertices in faces.by_length(most_pairs=1 << 17):
+        first = points[vertices[:, 0]]
+        spokes = points[vertices[:, 1:]] - first[:, None]
+        fans = np.cross(spokes[:, :-1], spokes[:, 1:]) / 2
+        areas = np.einsum("nti->ni", fans)
+        measures[rows] = np.linalg.norm(areas, axis=1)
+        normals[rows] = areas / measures[rows, None]
+        moments = np.einsum("nti,ni->nt", fans, normals[rows])[:, None] @ (spokes[:, :-1] + spokes[:, 1:])
+        centroids[rows] = first + moments[:, 0] / (3 * measures[rows, None])
     return FaceGeometry(measures, centroids, normals, polygon_patches(points, faces), measures)
 
 
