@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import imagecodecs
@@ -264,3 +265,16 @@ def test_pixels_without_a_value_draw_a_warning(caplog):
     np.save("a.npy", np.array([[0, 0, 0], [0, np.nan, 1], [0, 0, 0]]))
     assert mesh_of("a.npy", fluid="value < 0.5").cell_count == 7
     assert "1 pixels hold NaN" in warnings_in(caplog)
+
+
+@pytest.mark.parametrize(("fluid", "spacing"), [(FLAT, [0.3, 0.7]), (STACK, [0.3, 0.7, 1.1])])
+def test_the_geometry_from_the_grid_is_that_of_the_vertices(fluid, spacing):
+    def geometry(mesh):
+        faces, cells = mesh.face_geometry, mesh.cell_geometry
+        tiles = faces.patches.of_owner.values, faces.patches.corners, faces.patches.jacobians
+        return faces.measures, faces.centroids, faces.normals, *tiles, *vars(cells).values(), mesh.cell_diameters
+
+    np.save("image.npy", fluid)
+    mesh = mesh_of("image.npy", fluid=1, spacing=spacing)
+    for given, computed in zip(geometry(mesh), geometry(replace(mesh)), strict=True):
+        assert given == pytest.approx(computed, abs=1e-14)

@@ -1,7 +1,6 @@
 """`mesh.image`: which pixels are fluid, and the mesh that they make."""
 
 import logging
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +47,7 @@ def image_mesh(case: Case, spec: ImageSpec, path: Path) -> Mesh:
     require_memory(count * 100 * fluid.ndim**3, f"The mesh of {count:,} pixels", "Crop or coarsen the image.")
     box = [[0.0, float(length)] for length in spacing * fluid.shape[::-1]]
     origin = {"file": str(path), "box": box, "sealed_measure": (total - count) * float(spacing.prod())}
-    return replace(voxel_mesh(kept, spacing, periodic), origin=origin, sources=image.sources)
+    return voxel_mesh(kept, spacing, periodic, origin=origin, sources=image.sources)
 
 
 def axes_paired_by_name(case: Case, dimension: int) -> list[int]:
