@@ -159,3 +159,9 @@ def test_names_from_files_stay_text(cli, tmp_path):
     write_result(tmp_path / "named.h5", replace(solved("squares"), mesh=named), [])
     stored = vemstokes.read_result("named.h5").mesh
     assert [(group.name, group.number) for group in stored.boundaries + stored.regions] == [(HOSTILE, 4), ("a/b", None)]
+
+
+def test_vtk_reads_arrays_that_are_encoded_in_many_pieces(tmp_path):
+    mesh = generate("quads", 200)
+    write_mesh(tmp_path / "mesh.vtu", mesh)
+    assert np.array_equal(points_of(read_with_vtk(tmp_path / "mesh.vtu"))[:, :2], mesh.points)

@@ -31,14 +31,19 @@ class FlowFields:
 
     def at(self, cells: np.ndarray, points: np.ndarray) -> dict[str, np.ndarray]:
         """Each field (n,) or (n, components) at points (n, d), by the polynomial of each point's cell (n,)."""
+        return self._evaluate(self._polynomials, cells, points)
+
+    def _evaluate(
+        self, polynomials: dict[str, np.ndarray], cells: np.ndarray, points: np.ndarray
+    ) -> dict[str, np.ndarray]:
         basis = self._basis
-        fields = {name: np.empty((len(cells), part.shape[1])) for name, part in self._polynomials.items()}
+        fields = {name: np.empty((len(cells), part.shape[1])) for name, part in polynomials.items()}
 
         def fill(rows: slice) -> None:
             own = cells[rows]
             local = np.einsum("nij,nj->in", basis.transforms[own], points[rows] - basis.origins[own])
             monomials = monomial_values(local[None], basis.degree + 1)[0].T.copy()
-            for name, part in self._polynomials.items():
+            for name, part in polynomials.items():
                 fields[name][rows] = np.einsum("ncm,nm->nc", part[own], monomials[:, : part.shape[2]])
 
         step = BATCH_NUMBERS // (4 * space_size(points.shape[1], basis.degree + 1))
@@ -51,7 +56,7 @@ class FlowFields:
         psi = ray_potential((self._basis.steps() @ turned).transpose(0, 2, 1), solution.k)[:, None]
         self._polynomials["stream_function"] = psi
         loops = solution.mesh.cell_vertices
-        unlevelled = self.at(loops.rows, solution.mesh.points[loops.values])["stream_function"]
+        unlevelled = self._evaluate({"psi": psi}, loops.rows, solution.mesh.points[loops.values])["psi"]
         psi[:, 0, 0] = loops.sum(stream_at_corners(solution) - unlevelled) / loops.counts
 
 

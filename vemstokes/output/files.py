@@ -46,7 +46,7 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
     held = _held.get()
     with reporting(path), ExitStack() as cleanup:
         temporary = cleanup.enter_context(scratch(held.folder / path.name if held else path))
-        with temporary.open("xb") as stream:
+        with temporary.open("xb+") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())

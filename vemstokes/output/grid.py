@@ -41,11 +41,11 @@ def mesh_grid(mesh: Mesh, convex_sides: bool = False) -> Grid:
     `convex_sides` cuts the concave faces of polyhedra into triangles, since VTK's surfaces get those wrong.
     """
     if mesh.dimension == 2:
-        is_concave = concave_loops(mesh.points, mesh.cell_vertices)
+        is_concave = _concave_polygons(mesh.points, mesh.cell_vertices)
         loops = _starting_at_fan_apex(mesh.points, mesh.cell_vertices, np.flatnonzero(is_concave))
         types = np.select([loops.counts == 3, (loops.counts == 4) & ~is_concave], [TRIANGLE, QUAD], POLYGON)
         return Grid(mesh.points, loops, types)
-    is_concave = concave_loops(mesh.points, mesh.faces)
+    is_concave = concave_faces(mesh)
     entries, types = mesh.cell_faces, np.full(mesh.cell_count, POLYHEDRON)
     sides = mesh.faces.take(entries.values).reversed(mesh.outward_signs < 0)
     lists = mesh.cell_vertices.with_values(mesh.cell_vertices.values.copy())
@@ -97,7 +97,12 @@ def _in_standard_order(sides: Ragged, sizes: tuple[int, ...]) -> tuple[np.ndarra
     return is_one, np.hstack([base, above[:, :1] if is_pointed else above])[is_one]
 
 
-def concave_loops(points: np.ndarray, loops: Ragged) -> np.ndarray:
+def concave_faces(mesh: Mesh) -> np.ndarray:
+    """(faces,) in 3D: those that have more patches than a fan of quadrilaterals has."""
+    return mesh.face_geometry.patches.of_owner.counts > (mesh.faces.counts - 1) // 2
+
+
+def _concave_polygons(points: np.ndarray, loops: Ragged) -> np.ndarray:
     is_concave = np.zeros(len(loops), dtype=bool)
     for rows, vertices in loops.by_length(most_pairs=1 << 18):
         is_concave[rows] = vertices.shape[1] > 3 and ~is_convex(flatten(points[vertices]))

@@ -1,9 +1,8 @@
 """What every HDF5 file of the program shares: its version, and its table of solves."""
 
-import io
 import json
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,6 +16,7 @@ from vemstokes.analysis.record import Json, Record
 from vemstokes.errors import InputError
 from vemstokes.output.files import atomic_write, despite_stale_handles
 from vemstokes.output.text import printable
+from vemstokes.output.unfailing import Unfailing
 
 FORMAT_VERSION = 2
 
@@ -59,13 +59,10 @@ class Entry:
 
 @contextmanager
 def create(path: Path, kind: str) -> Iterator[h5py.File]:
-    """A new file. It is built in memory, because the HDF5 library does not recover from a full disk."""
-    image = io.BytesIO()
-    with h5py.File(image, "w") as file:
+    """A new file. The HDF5 library does not recover from a full disk, so it is never told of one."""
+    with atomic_write(path) as stream, closing(Unfailing(stream)) as target, h5py.File(target, "w") as file:
         file.attrs.update(format_version=FORMAT_VERSION, kind=kind, program="vemstokes", version=__version__)
         yield file
-    with atomic_write(path) as stream:
-        stream.write(image.getbuffer())
 
 
 def read_stored(path: Path, read: Callable[[h5py.File], Content]) -> Content:

@@ -15,6 +15,7 @@ from vemstokes.output.grid import Grid, mesh_grid
 from vemstokes.output.text import for_xml_attribute
 
 _TYPE_NAMES = {"float64": "Float64", "int64": "Int64", "uint8": "UInt8"}
+_PIECE_BYTES = 3 << 17
 _XML = b'<?xml version="1.0" encoding="UTF-8"?>\n'
 _GRID_OPENING = _XML + (
     b'<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
@@ -114,7 +115,14 @@ def _write_section(stream: BinaryIO, tag: str, arrays: Mapping[str, np.ndarray])
         attributes += f' NumberOfComponents="{array.shape[1]}"' if array.ndim > 1 else ""
         attributes += f' NumberOfTuples="{len(array)}"' if tag == "FieldData" else ""
         stream.write(f"<DataArray {attributes}>\n".encode())
-        little_endian = array.astype(array.dtype.newbyteorder("<"), copy=False)
-        stream.write(base64.b64encode(array.nbytes.to_bytes(8, "little") + little_endian.tobytes()))
+        _write_encoded(stream, array)
         stream.write(b"\n</DataArray>\n")
     stream.write(f"</{tag}>\n".encode())
+
+
+def _write_encoded(stream: BinaryIO, array: np.ndarray) -> None:
+    """The size and the bytes in base64, piece by piece. Pieces join up if their lengths are multiples of three."""
+    data = np.ascontiguousarray(array, array.dtype.newbyteorder("<")).reshape(-1).view(np.uint8).data
+    stream.write(base64.b64encode(len(data).to_bytes(8, "little") + data[:1]))
+    for start in range(1, len(data), _PIECE_BYTES):
+        stream.write(base64.b64encode(data[start : start + _PIECE_BYTES]))

@@ -10,7 +10,7 @@ from vemstokes.mesh.lattice import lattice
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.output import vtu
-from vemstokes.output.grid import POLYGON, QUAD, TRIANGLE, Grid, concave_loops, face_triangles
+from vemstokes.output.grid import POLYGON, QUAD, TRIANGLE, Grid, concave_faces, face_triangles
 from vemstokes.runtime.memory import require_memory
 from vemstokes.vem.batches import cut
 
@@ -43,7 +43,7 @@ def _pieces(mesh: Mesh, subdivisions: int) -> tuple[np.ndarray, Ragged, np.ndarr
     owners = mesh.boundary_faces
     loops = mesh.faces.take(owners)
     if mesh.dimension == 3:
-        is_cut = concave_loops(mesh.points, loops) | ((loops.counts > 4) & (subdivisions > 0))
+        is_cut = concave_faces(mesh)[owners] | ((loops.counts > 4) & (subdivisions > 0))
         triangles, rows = face_triangles(mesh, owners[is_cut])
         loops = Ragged.concatenate([mesh.faces.take(owners[~is_cut]), Ragged.from_matrix(triangles)])
         owners = np.concatenate([owners[~is_cut], owners[is_cut][rows]])

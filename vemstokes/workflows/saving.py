@@ -1,7 +1,11 @@
 """The files of a run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import copy_context
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from vemstokes.analysis.solution import Solution
@@ -16,6 +20,7 @@ from vemstokes.output.store import read_solves
 from vemstokes.output.turns import again_if_turn_is_lost, exclusive
 from vemstokes.output.vtu import write_mesh, write_series
 from vemstokes.output.walls import write_walls
+from vemstokes.runtime.threads import thread_count
 from vemstokes.workflows.destination import ADAPTIVE_KINDS, KINDS, MATRICES, WALLS, Destination, take_name
 
 
@@ -37,9 +42,11 @@ def save_solution(
 
     The files get their names together, in one short turn, so that racing runs cannot mix theirs.
     """
-    with held_back(destination.folder) as written:
+    fields = partial(write_fields, destination.path(".vtu"), solution, destination.subdivisions, destination.merge)
+    with held_back(destination.folder) as written, _started(fields) as finish_fields:
         write_result(destination.path(".h5"), solution, history, destination.owner)
         try:
+            finish_fields()
             _write_views(destination, solution, history, written)
             if write_matrices and destination.matrices and solution.typed_record.is_final:
                 write_matrices(destination.path(MATRICES), solution)
@@ -73,6 +80,13 @@ def stored_with(solution: Solution, entry: Entry) -> Entry:
     return replace(entry, label=f"{entry.label} step {record.step}", series=f"{entry.key}-{record.step}")
 
 
+@contextmanager
+def _started(work: Callable[[], None]) -> Iterator[Callable[[], None]]:
+    """Gives the function that finishes `work`, which has a head start if there are threads to spare."""
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(copy_context().run, work).result if thread_count() > 1 else work
+
+
 def _is_up_to_date(path: Path, kind: str, result: Path) -> bool:
     """Whether a file was written with the result or after it, and so is not left from an earlier solve."""
     return kind_of(path) == kind and path.stat().st_mtime >= result.stat().st_mtime
@@ -95,9 +109,9 @@ def _put_in_place(destination: Destination, solution: Solution, written: dict[Pa
     with exclusive(destination.path(".h5")) as turn:
         take_name(destination, solution.case, turn)
         _require_only_results(destination, solution.typed_record.is_adaptive)
-        for path, temporary in written.items():
+        for path in sorted(written, key=lambda path: path.suffix != ".h5"):  # the result first
             path.parent.mkdir(exist_ok=True)
-            turn.place(temporary, path)
+            turn.place(written[path], path)
 
 
 def _require_only_results(destination: Destination, is_adaptive: bool) -> None:
@@ -123,7 +137,6 @@ def _write_views(
     destination: Destination, solution: Solution, history: Sequence[Entry], written: dict[Path, Path]
 ) -> None:
     record = solution.typed_record
-    write_fields(destination.path(".vtu"), solution, destination.subdivisions, destination.merge)
     if solution.walls:  # a stored solution has none, and its file stays
         write_walls(destination.path(WALLS), solution.mesh, solution.walls, destination.subdivisions)
     for name, line in (record.lines or {}).items():
