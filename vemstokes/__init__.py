@@ -35,7 +35,7 @@ __all__ = [
     "solve",
 ]
 
-# Imported on first use, so that `vemstokes --help` does not wait for SciPy and SymPy.
+# Imported on first use, so that `vemstokes --help` does not wait for NumPy and SciPy.
 _HOMES = {
     "Mesh": "mesh.mesh",
     "Solution": "analysis.solution",

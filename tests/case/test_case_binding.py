@@ -56,7 +56,7 @@ ILL_POSED = [
     ("solution: taylor-green", "is a 3D solution"),
     ("solution: papr", "Did you mean 'paper'?"),
     (velocity("x^2, y"), "line 2, solution.velocity: The solution's velocity is not divergence-free"),
-    (velocity("sin(x)*(y + 1)^2, 0"), "its divergence is cos(x)*(y + 1.0)^2, which is"),
+    (velocity("sin(x)*(y + 1)^2, 0"), "its divergence is cos(x)*(y + 1)^2, which is"),
     (velocity("1e-20*x, 0"), "not divergence-free"),
     (velocity("where(x < 0.5, 0, x - 0.5), 0"), "not divergence-free"),
     (velocity("where(x < 0.5, 1, 2), 0"), "jumps by 1 at (0.5, "),

@@ -1,4 +1,4 @@
-"""The parser, against Python's own reading of the same text and against finite differences."""
+"""The parser, against Python's own reading of the same text, and derivatives against finite differences."""
 
 import math
 import pickle
@@ -9,9 +9,11 @@ import pytest
 
 from vemstokes import InputError
 from vemstokes.case.expressions import Expressions
-from vemstokes.expressions.operations import ELEMENTARY
+from vemstokes.expressions.calculus import derivative, polynomial_degree
+from vemstokes.expressions.evaluation import evaluate
+from vemstokes.expressions.graph import COORDINATES
+from vemstokes.expressions.kernels import ELEMENTARY
 from vemstokes.expressions.parser import FUNCTIONS, parse
-from vemstokes.expressions.symbols import COORDINATES, evaluate, polynomial_degree
 from vemstokes.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
 
 PYTHON = {
@@ -79,7 +81,7 @@ def test_cut_and_mutated_expressions_are_read_or_refused():
             assert str(error).startswith("In the expression")
             outcomes.append(False)
         else:
-            value_at(expression.diff(COORDINATES[0]), 0.3, -0.4)
+            value_at(derivative(expression, COORDINATES[0]), 0.3, -0.4)
             outcomes.append(True)
     assert 50 < sum(outcomes) < 1150
 
@@ -93,10 +95,10 @@ def test_cut_and_mutated_expressions_are_read_or_refused():
 def test_derivatives_match_finite_differences(text):
     x, y, step = 0.6, 0.8, 1e-4
     left, middle, right = (python_value(text, x + shift * step, y) for shift in (-1, 0, 1))
-    slope = parse(text, 2).diff(COORDINATES[0])
+    slope = derivative(parse(text, 2), COORDINATES[0])
     assert value_at(slope, x, y) == pytest.approx((right - left) / (2 * step), rel=1e-6)
     curvature = (right - 2 * middle + left) / step**2
-    assert value_at(slope.diff(COORDINATES[0]), x, y) == pytest.approx(curvature, rel=1e-5, abs=1e-6)
+    assert value_at(derivative(slope, COORDINATES[0]), x, y) == pytest.approx(curvature, rel=1e-5, abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -216,7 +218,7 @@ def test_parameters_take_any_name_and_any_order():
         "I": 1,
     }
     expression = Expressions(parameters, 2).scalar("lambda*de\N{COMBINING ACUTE ACCENT}bit + E*I", ("force",))
-    assert float(expression) == 37
+    assert expression.value == 37
 
 
 @pytest.mark.parametrize(

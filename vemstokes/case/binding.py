@@ -103,7 +103,7 @@ def _force(
         force = materials.derive(
             "force of the exact solution", partial(exact.force, with_transpose=form == "symmetric")
         )
-    return force if force and any(component != 0 for formula in force.formulas for component in formula) else None
+    return force if force and not force.is_zero else None
 
 
 def _stress_form(case: Case, mesh: Mesh, viscosity: Field, conditions: tuple[Condition, ...]) -> StressForm:

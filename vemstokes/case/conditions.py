@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import sympy
 
 from vemstokes.case.boundaries import Selection
 from vemstokes.case.expressions import Expressions
@@ -12,6 +11,7 @@ from vemstokes.case.materials import Materials
 from vemstokes.case.schema import DRIVES, KINDS_WITH_DATA, Case, keyword
 from vemstokes.case.source import Key
 from vemstokes.errors import InputError
+from vemstokes.expressions.graph import Expression, number
 from vemstokes.expressions.tokens import plain_name
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.conditions import Condition, StressForm, holds_transposed_stress
@@ -42,7 +42,7 @@ def stated_condition(
     bare, label = Condition(name, kind, selection.faces), f"{kind.replace('_', ' ')} on '{name}'"
     if kind == "periodic":
         drop = next((pair.pressure_drop for pair in pairs if pair.names[0] == name), None)
-        return replace(bare, load=Field(label, selection.key, [[sympy.Float(drop)]])) if drop else bare
+        return replace(bare, load=Field(label, selection.key, [[number(drop)]])) if drop else bare
     source = getattr(selection.spec, kind, None)
     if source is None:
         return bare
@@ -56,8 +56,8 @@ def stated_condition(
     value = expressions.scalar(source, key)
     if kind == "pressure":
         return replace(bare, load=Field(label, key, [[value]]))
-    if value.is_Number and value < 0:
-        raise InputError(f"A slip length cannot be negative, and this is {float(value):g}. No slip is 0.", key)
+    if value.is_number and value.value < 0:
+        raise InputError(f"A slip length cannot be negative, and this is {value.value:g}. No slip is 0.", key)
     if value.is_zero:
         return replace(bare, kind="no-slip", velocity=expressions.vector_field(label, [0] * mesh.dimension, key))
     return replace(bare, slip_length=Field(label, key, [[value]], sign="positive"))
@@ -92,5 +92,5 @@ def _velocity(bare: Condition, sources: list[str | float], label: str, key: Key,
     return replace(bare, velocity=expressions.vector_field(label, fixed, key), free_axes=free_axes)
 
 
-def _flat_stress(exact: ExactSolution, with_transpose: bool) -> Callable[..., list[sympy.Expr]]:
+def _flat_stress(exact: ExactSolution, with_transpose: bool) -> Callable[..., list[Expression]]:
     return lambda viscosity, *_: [entry for row in exact.stress(viscosity, with_transpose) for entry in row]

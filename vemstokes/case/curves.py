@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-import sympy
 
 from vemstokes.case.boundaries import named_groups
 from vemstokes.case.expressions import Expressions
@@ -12,7 +11,9 @@ from vemstokes.case.schema import Case
 from vemstokes.case.solutions import require_modest_derivatives
 from vemstokes.case.source import Key
 from vemstokes.errors import InputError, format_point
-from vemstokes.expressions.symbols import COORDINATES, evaluate
+from vemstokes.expressions.calculus import derivative
+from vemstokes.expressions.evaluation import evaluate
+from vemstokes.expressions.graph import COORDINATES, Expression
 from vemstokes.mesh.bending import LevelSet, bend, straightened
 from vemstokes.mesh.mesh import Mesh
 
@@ -53,11 +54,11 @@ def _faces(mesh: Mesh, name: str) -> np.ndarray:
     raise InputError(f"The mesh has no boundary or region '{name}'. {known}", ("curved", name))
 
 
-def with_gradient(function: sympy.Expr, dimension: int, key: Key) -> Callable[[np.ndarray], np.ndarray]:
+def with_gradient(function: Expression, dimension: int, key: Key) -> Callable[[np.ndarray], np.ndarray]:
     """From points (n, d) to the function's values and gradients (n, 1 + d)."""
     require_modest_derivatives({function}, 1, key)
-    parts = [function, *(function.diff(axis) for axis in COORDINATES[:dimension])]
-    if all(part == 0 for part in parts[1:]):
+    parts = [function, *(derivative(function, axis) for axis in COORDINATES[:dimension])]
+    if all(part.is_zero for part in parts[1:]):
         raise InputError(
             "This has no gradient. Write a function that is zero on the surface, as in x^2 + y^2 - 1.", key
         )

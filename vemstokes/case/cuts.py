@@ -4,15 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import sympy
 
 from vemstokes.case.curves import with_gradient
 from vemstokes.case.expressions import Expressions
 from vemstokes.case.groups import find_group
 from vemstokes.case.schema import Case
 from vemstokes.errors import InputError
-from vemstokes.expressions.operations import ONE, ZERO, Call, IsNonNegative, IsPositive, Maximum, Sign, Where
-from vemstokes.expressions.symbols import evaluate
+from vemstokes.expressions.graph import ONE, ZERO, Expression, apply, multiply, parts, substitute
 from vemstokes.mesh.cutting import cut
 from vemstokes.mesh.cutting.shapes import Choice, Key, Level, Shape, Solid
 from vemstokes.mesh.mesh import Mesh
@@ -25,7 +23,7 @@ MOST_COMPARISONS = 2000
 def without_solids(case: Case, mesh: Mesh, sources: Mapping[str, str | float]) -> Mesh:
     if mesh.dimension != 2:
         raise InputError("Cutting works in 2D only. Choose a 2D family, or give a mesh file.", ("mesh", "cut"))
-    expressions, levels, solids = Expressions(case.parameters, 2), dict[sympy.Expr, Level](), []
+    expressions, levels, solids = Expressions(case.parameters, 2), dict[Expression, Level](), []
     for name, source in sources.items():
         key = ("mesh", "cut", name)
         if side := find_group(mesh.boundaries, name):
@@ -60,51 +58,52 @@ def _periodic_faces(case: Case, mesh: Mesh, remedy: str) -> np.ndarray:
 class _Reader:
     """Turns one solid's expression into logic on smooth functions. Solids share the `levels` that they have alike."""
 
-    def __init__(self, key: Key, levels: dict[sympy.Expr, Level]) -> None:
+    def __init__(self, key: Key, levels: dict[Expression, Level]) -> None:
         self._key, self._levels, self._count = key, levels, 0
 
-    def shape(self, test: sympy.Expr) -> Shape:
-        if test.is_Number and float(test) in (0, 1):
-            return bool(test)
-        if isinstance(test, IsPositive | IsNonNegative):
-            return self._positive(test.args[0])
-        if isinstance(test, Where):
-            return Choice(*map(self.shape, test.args))
-        if test.is_Mul:  # a chain, such as 0 < x < 1
-            first, rest = test.as_two_terms()
-            return Choice(self.shape(first), self.shape(rest), False)
+    def shape(self, test: Expression) -> Shape:
+        if test in (ZERO, ONE):
+            return test is ONE
+        if test.name in (">", ">="):
+            return self._positive(test.arguments[0])
+        if test.name == "where":
+            return Choice(*map(self.shape, test.arguments))
+        if test.name == "*":  # a chain, such as 0 < x < 1
+            first, *rest = test.arguments
+            return Choice(self.shape(first), self.shape(multiply(*rest)), False)
         raise InputError(
             "A solid is a comparison with < or >, as in x^2 + y^2 < 1, or several joined by `and` and `or`. "
             "Write it so.",
             self._key,
         )
 
-    def _positive(self, function: sympy.Expr) -> Shape:
+    def _positive(self, function: Expression) -> Shape:
         self._count += 1
         if self._count > MOST_COMPARISONS:
             raise InputError(
                 f"This has over {MOST_COMPARISONS:,} smooth parts. Write abs, min and max with `and` and `or`.",
                 self._key,
             )
-        if not function.free_symbols:
-            return bool(evaluate([function], [])[0] > 0)
-        for node in sympy.preorder_traversal(function):
+        if function.is_number:
+            return function.value > 0
+        for node in reversed(parts([function])):
             if cases := _cases(node):
                 test, *values = cases
-                return Choice(self.shape(test), *(self._positive(function.xreplace({node: one})) for one in values))
+                return Choice(self.shape(test), *(self._positive(substitute(function, {node: one})) for one in values))
         if function not in self._levels:
             self._levels[function] = Level(with_gradient(function, 2, self._key), self._key)
         return self._levels[function]
 
 
-def _cases(node: sympy.Basic) -> tuple[sympy.Expr, ...] | None:
+def _cases(node: Expression) -> tuple[Expression, ...] | None:
     """For an operation with a kink or a jump: a test, and its values where that holds and where it does not."""
-    if isinstance(node, Where):
-        return node.args
-    if isinstance(node, Maximum):
-        return IsPositive(node.args[0] - node.args[1]), *node.args
-    if isinstance(node, Call) and node.args[0].name == "abs":
-        return IsPositive(node.args[1]), node.args[1], -node.args[1]
-    if isinstance(node, IsPositive | IsNonNegative | Sign):
-        return IsPositive(node.args[0]), ONE, -ONE if isinstance(node, Sign) else ZERO
+    match node.name, node.arguments:
+        case "where", _:
+            return node.arguments
+        case "max", (a, b):
+            return apply(">", a - b), a, b
+        case "abs", (a,):
+            return apply(">", a), a, -a
+        case ">" | ">=" | "sign", (a,):
+            return apply(">", a), ONE, -ONE if node.name == "sign" else ZERO
     return None

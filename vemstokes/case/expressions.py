@@ -3,12 +3,10 @@
 from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
-import sympy
-
 from vemstokes.case.source import Key, abridged
 from vemstokes.errors import InputError
+from vemstokes.expressions.graph import SHEAR_RATE, Expression
 from vemstokes.expressions.parser import RESERVED_NAMES, parse
-from vemstokes.expressions.symbols import SHEAR_RATE
 from vemstokes.expressions.tokens import is_name, names_in, plain_name
 from vemstokes.problem.fields import Field
 
@@ -20,15 +18,15 @@ class Expressions:
         self.dimension = dimension
         self.parameters: dict[str, float] = {}
         for name in _in_order_of_need(parameters):
-            self.parameters[plain_name(name)] = float(self._parse(parameters[name], 0, ("parameters", name)))
+            self.parameters[plain_name(name)] = self.constant(parameters[name], ("parameters", name))
 
-    def scalar(self, source: str | float, key: Key) -> sympy.Expr:
+    def scalar(self, source: str | float, key: Key) -> Expression:
         return self._parse(source, self.dimension, key)
 
     def constant(self, source: str | float, key: Key) -> float:
-        return float(self._parse(source, 0, key))
+        return self._parse(source, 0, key).value
 
-    def vector(self, sources: Sequence[str | float], key: Key) -> list[sympy.Expr]:
+    def vector(self, sources: Sequence[str | float], key: Key) -> list[Expression]:
         components = [self.scalar(source, (*key, index)) for index, source in enumerate(sources)]
         if len(components) != self.dimension:
             raise InputError(
@@ -41,7 +39,7 @@ class Expressions:
     def vector_field(self, name: str, sources: Sequence[str | float] | None, key: Key) -> Field | None:
         return None if sources is None else Field(name, key, [self.vector(sources, key)])
 
-    def _parse(self, source: str | float, dimension: int, key: Key) -> sympy.Expr:
+    def _parse(self, source: str | float, dimension: int, key: Key) -> Expression:
         try:
             return parse(source, dimension, self.parameters, [SHEAR_RATE.name] if key[:1] == ("viscosity",) else [])
         except InputError as error:

@@ -4,13 +4,13 @@ import logging
 from pathlib import Path
 
 import numpy as np
-import sympy
 
 from vemstokes.case.expressions import Expressions
 from vemstokes.case.schema import Case, ImageSpec, keyword
 from vemstokes.errors import InputError
+from vemstokes.expressions.evaluation import evaluate
+from vemstokes.expressions.graph import Expression
 from vemstokes.expressions.parser import parse
-from vemstokes.expressions.symbols import evaluate
 from vemstokes.limits import MAX_CELLS, MAX_COORDINATE
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.sides import SIDE_NAMES
@@ -109,10 +109,10 @@ def _fluid(image: Image, spec: ImageSpec, parameters: dict[str, float]) -> np.nd
     return fluid.reshape(image.samples.shape[:-1])
 
 
-def _passes(test: sympy.Expr, channels: dict[str, np.ndarray], stored: np.dtype) -> np.ndarray:
+def _passes(test: Expression, channels: dict[str, np.ndarray], stored: np.dtype) -> np.ndarray:
     if test.is_number:  # 0.1 in single precision is not 0.1 in double
         with np.errstate(over="ignore"):
-            return channels["value"] == (stored.type(float(test)) if stored.kind == "f" else float(test))
+            return channels["value"] == (stored.type(test.value) if stored.kind == "f" else test.value)
     truths = evaluate([test], [], channels)[0]
     if not np.isin(truths[np.isfinite(truths)], (0, 1)).all():
         raise InputError("`fluid` gives numbers, and not true or false. Write a comparison, as in value < 128.", FLUID)

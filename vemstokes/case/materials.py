@@ -5,15 +5,13 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
-import sympy
 
 from vemstokes.case.expressions import Expressions
 from vemstokes.case.groups import default_name, find_group, known_groups
 from vemstokes.case.rheology import require_sound_rheology
 from vemstokes.case.schema import Case
 from vemstokes.errors import InputError, format_point
-from vemstokes.expressions.operations import power
-from vemstokes.expressions.symbols import SHEAR_RATE
+from vemstokes.expressions.graph import ONE, SHEAR_RATE, ZERO, Expression, number
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.fields import Field
 
@@ -27,7 +25,7 @@ class Materials:
     `permeability` serves only to name the culprit when the drag is invalid; it is 1 in open fluid.
     """
 
-    kinds: list[tuple[sympy.Expr, sympy.Expr, sympy.Expr]]
+    kinds: list[tuple[Expression, Expression, Expression]]
     labels: np.ndarray | None
     permeability: Field
 
@@ -43,12 +41,12 @@ class Materials:
     def density(self) -> Field | None:
         return self._unless_zero(2, "density", "density", None)
 
-    def derive(self, name: str, formula: Callable[..., Sequence[sympy.Expr]]) -> Field:
+    def derive(self, name: str, formula: Callable[..., Sequence[Expression]]) -> Field:
         """The field that `formula` makes of each kind's viscosity, drag and density."""
         return Field(name, ("solution",), [formula(*kind) for kind in self.kinds], self.labels)
 
     def _unless_zero(self, column: int, name: str, key: str, derived_from: Field | None) -> Field | None:
-        if all(kind[column] == 0 for kind in self.kinds):
+        if all(kind[column].is_zero for kind in self.kinds):
             return None
         return Field(name, (key,), [[kind[column]] for kind in self.kinds], self.labels, "non-negative", derived_from)
 
@@ -56,7 +54,7 @@ class Materials:
 def assign_materials(case: Case, mesh: Mesh, expressions: Expressions) -> Materials:
     given = {
         "viscosity": case.viscosity,
-        "permeability": _OPEN if case.permeability is None else case.permeability,
+        "permeability": "inf" if case.permeability is None else case.permeability,
         "density": case.density or 0,
     }
     values, numbers = zip(*(_by_cell(name, value, mesh, expressions) for name, value in given.items()), strict=True)
@@ -64,13 +62,11 @@ def assign_materials(case: Case, mesh: Mesh, expressions: Expressions) -> Materi
     codes, labels = np.unique(np.ravel_multi_index(numbers, counts), return_inverse=True)
     chosen = [list(map(list.__getitem__, values, kind)) for kind in zip(*np.unravel_index(codes, counts), strict=True)]
     for label, (viscosity, permeability, _) in enumerate(chosen):
-        if viscosity.has(SHEAR_RATE):
-            require_sound_rheology(
-                viscosity, permeability is not sympy.oo, mesh.cell_geometry.centroids[labels == label]
-            )
-    kinds = [(mu, sympy.S.Zero if value is sympy.oo else mu * power(value, -1), rho) for mu, value, rho in chosen]
+        if viscosity.has(SHEAR_RATE.name):
+            require_sound_rheology(viscosity, permeability is not _OPEN, mesh.cell_geometry.centroids[labels == label])
+    kinds = [(mu, ZERO if value is _OPEN else mu / value, rho) for mu, value, rho in chosen]
     by_cell = labels if len(kinds) > 1 else None
-    finite = [[sympy.S.One if value is sympy.oo else value] for _, value, _ in chosen]
+    finite = [[ONE if value is _OPEN else value] for _, value, _ in chosen]
     return Materials(kinds, by_cell, Field("permeability", ("permeability",), finite, by_cell, "positive"))
 
 
@@ -81,19 +77,19 @@ def assign_force(case: Case, mesh: Mesh, expressions: Expressions) -> Field | No
     return Field("force", ("force",), forces, labels if len(forces) > 1 else None)
 
 
-_OPEN = float("inf")
+_OPEN = number(np.inf)
 """The permeability of open fluid."""
 
 
-def _by_cell(name: str, given: Any, mesh: Mesh, expressions: Expressions) -> tuple[list[sympy.Expr], np.ndarray]:
+def _by_cell(name: str, given: Any, mesh: Mesh, expressions: Expressions) -> tuple[list[Expression], np.ndarray]:
     """`_by_region` for a positive property."""
 
-    def positive(source: Any, key: tuple[str, ...]) -> sympy.Expr:
+    def positive(source: Any, key: tuple[str, ...]) -> Expression:
         is_open = name == "permeability" and str(source).lower().lstrip("+.") in ("inf", "infinity")
-        value = sympy.oo if is_open else expressions.scalar(source, key)
-        if value.is_Number and not (value > 0 or (name == "density" and value == 0)):
+        value = _OPEN if is_open else expressions.scalar(source, key)
+        if value.is_number and not (value.value > 0 or (name == "density" and value.is_zero)):
             wanted = "positive or zero" if name == "density" else "positive"
-            raise InputError(f"The {name} must be {wanted}, and it is {float(value):g}. Correct it.", key)
+            raise InputError(f"The {name} must be {wanted}, and it is {value.value:g}. Correct it.", key)
         return value
 
     return _by_region(name, given, mesh, positive)
@@ -117,10 +113,10 @@ def _by_region(
         key, group = (name, region), find_group(mesh.regions, region)
         if group is None:
             raise InputError(f"The mesh has no region '{region}'. {known_groups(region, mesh.regions)}", key)
-        number = number_of(given[region], key)
-        if not np.isin(numbers[group.members], (-1, number)).all():
+        chosen = number_of(given[region], key)
+        if not np.isin(numbers[group.members], (-1, chosen)).all():
             raise InputError(f"'{region}' overlaps a region with another {name}. Give each cell one value.", key)
-        numbers[group.members] = number
+        numbers[group.members] = chosen
     if default is not None:
         numbers[numbers < 0] = number_of(given[default], (name, default))
     if (numbers < 0).any():

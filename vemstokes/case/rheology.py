@@ -1,13 +1,13 @@
 """The checks on a viscosity that depends on the shear rate."""
 
 import numpy as np
-import sympy
 
 from vemstokes.errors import InputError
-from vemstokes.expressions.symbols import SHEAR_RATE, evaluate
+from vemstokes.expressions.evaluation import evaluate
+from vemstokes.expressions.graph import SHEAR_RATE, Expression
 
 
-def require_sound_rheology(viscosity: sympy.Expr, is_porous: bool, points: np.ndarray) -> None:
+def require_sound_rheology(viscosity: Expression, is_porous: bool, points: np.ndarray) -> None:
     """`points` (n, d) lie where the viscosity applies."""
     if is_porous:
         raise InputError(

@@ -3,14 +3,15 @@
 from collections.abc import Iterable
 
 import numpy as np
-import sympy
 
 from vemstokes.case.expressions import Expressions
 from vemstokes.case.schema import Case
 from vemstokes.case.source import Key
 from vemstokes.errors import InputError, format_point
-from vemstokes.expressions.operations import Angle, Step, Where
-from vemstokes.expressions.symbols import derivative_sizes, evaluate
+from vemstokes.expressions.calculus import derivative_sizes
+from vemstokes.expressions.evaluation import evaluate
+from vemstokes.expressions.graph import Expression
+from vemstokes.expressions.kernels import STEPS
 from vemstokes.limits import MAX_DERIVATIVE_SIZE
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.exact import ExactSolution, named_solution
@@ -38,13 +39,13 @@ def exact_solution(case: Case, mesh: Mesh, expressions: Expressions) -> ExactSol
     require_modest_derivatives([pressure], 1, ("solution", "pressure"))
     exact = ExactSolution(tuple(velocity), pressure)
     exact.require_divergence_free(mesh)
-    if any(component.has(Step, Where, Angle) for component in velocity):
+    if any(component.has(*STEPS, "where", "atan2") for component in velocity):
         _require_continuous(velocity, mesh)
     return exact
 
 
-def require_modest_derivatives(terms: Iterable[sympy.Expr], order: int, key: Key) -> None:
-    """Refuse what would keep SymPy busy for minutes: a product of n factors has n^3 in its second derivative."""
+def require_modest_derivatives(terms: Iterable[Expression], order: int, key: Key) -> None:
+    """Refuse what would take minutes to form and evaluate: a product of n factors has n^3 in its second derivative."""
     size = sum(derivative_sizes(term)[order] for term in terms)
     if size > MAX_DERIVATIVE_SIZE:
         raise InputError(
@@ -54,7 +55,7 @@ def require_modest_derivatives(terms: Iterable[sympy.Expr], order: int, key: Key
         )
 
 
-def _require_continuous(velocity: list[sympy.Expr], mesh: Mesh) -> None:
+def _require_continuous(velocity: list[Expression], mesh: Mesh) -> None:
     """A jump is an infinite gradient that no derivative shows. Bisect for one, on segments that graze inner faces."""
     faces = np.flatnonzero(mesh.face_cells[:, 1] >= 0)
     faces = np.random.default_rng(0).permutation(faces)[:5000]

@@ -1,16 +1,15 @@
 """Choosing boundary faces by their position."""
 
 import numpy as np
-import sympy
 
 from vemstokes.errors import InputError, format_point
-from vemstokes.expressions.operations import IsNonNegative, IsZero, call
-from vemstokes.expressions.symbols import evaluate
+from vemstokes.expressions.evaluation import evaluate
+from vemstokes.expressions.graph import Expression, apply, fold, rebuilt
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.fields import Field
 
 
-def faces_where(mesh: Mesh, faces: np.ndarray, test: sympy.Expr, name: str) -> np.ndarray:
+def faces_where(mesh: Mesh, faces: np.ndarray, test: Expression, name: str) -> np.ndarray:
     """Those of `faces` whose centroids pass the test of the boundary `name`."""
     key, centroids = ("boundaries", name, "where"), mesh.face_geometry.centroids[faces]
     field = Field(f"`where` of '{name}'", key, [[_forgiving(test, mesh)]])
@@ -27,13 +26,20 @@ def faces_where(mesh: Mesh, faces: np.ndarray, test: sympy.Expr, name: str) -> n
     return faces[truths != 0]
 
 
-def _forgiving(test: sympy.Expr, mesh: Mesh) -> sympy.Expr:
+def _forgiving(test: Expression, mesh: Mesh) -> Expression:
     """The test with room for round-off, lest x == 0.3 or x >= 0.3 pick only some of the faces on that line."""
     coordinates = list(mesh.face_geometry.centroids[mesh.boundary_faces].T)
 
-    def scale(difference: sympy.Expr) -> float:
+    def scale(difference: Expression) -> float:
         sizes = np.abs(np.atleast_1d(evaluate([difference], coordinates)[0]))
         return float(sizes[np.isfinite(sizes)].max(initial=0))
 
-    test = test.replace(IsNonNegative, lambda difference: IsNonNegative(difference + 1e-14 * scale(difference)))
-    return test.replace(IsZero, lambda difference: IsNonNegative(1e-9 * scale(difference) - call("abs", difference)))
+    def loosened(part: Expression, arguments: list[Expression]) -> Expression:
+        match part.name, arguments:
+            case ">=", [difference]:
+                return apply(">=", difference + 1e-14 * scale(difference))
+            case "==", [difference]:
+                return apply(">=", 1e-9 * scale(difference) - apply("abs", difference))
+        return rebuilt(part, arguments)
+
+    return fold(test, loosened)

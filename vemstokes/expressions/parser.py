@@ -1,66 +1,73 @@
-"""Users' expressions, read by a small grammar into SymPy trees. No text is ever run as Python."""
+"""Users' expressions, read by a small grammar into graphs. No text is ever run as Python."""
 
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 
-import sympy
-
 from vemstokes.errors import InputError, suggest
-from vemstokes.expressions import operations
-from vemstokes.expressions.operations import ONE, ZERO, Where, apply, call, constant, power
-from vemstokes.expressions.symbols import COORDINATES, SHEAR_RATE, height
+from vemstokes.expressions.graph import (
+    COORDINATES,
+    ONE,
+    SHEAR_RATE,
+    ZERO,
+    Expression,
+    add,
+    apply,
+    multiply,
+    node,
+    number,
+    parts,
+)
+from vemstokes.expressions.kernels import ELEMENTARY
 from vemstokes.expressions.tokens import Token, tokenize
 from vemstokes.limits import MAX_CONSTANT, MAX_EXPONENT, MAX_EXPRESSION_DEPTH
 
 
-def _maximum(*terms: sympy.Expr) -> sympy.Expr:
-    return reduce(partial(apply, operations.Maximum), terms)
+def _maximum(*terms: Expression) -> Expression:
+    return reduce(partial(apply, "max"), terms)
 
 
-FUNCTIONS: dict[str, tuple[Callable[..., sympy.Expr], range]] = {
-    **{name: (partial(call, name), range(1, 2)) for name in operations.ELEMENTARY},
-    "ln": (partial(call, "log"), range(1, 2)),
-    "sign": (partial(apply, operations.Sign), range(1, 2)),
-    "floor": (partial(apply, operations.Floor), range(1, 2)),
-    "ceil": (lambda a: -apply(operations.Floor, -a), range(1, 2)),
-    "atan2": (partial(apply, operations.Angle), range(2, 3)),
-    "hypot": (lambda *terms: call("sqrt", sympy.Add(*(power(term, 2) for term in terms))), range(2, 4)),
+FUNCTIONS: dict[str, tuple[Callable[..., Expression], range]] = {
+    **{name: (partial(apply, name), range(1, 2)) for name in (*ELEMENTARY, "sign", "floor")},
+    "ln": (partial(apply, "log"), range(1, 2)),
+    "ceil": (lambda a: -apply("floor", -a), range(1, 2)),
+    "atan2": (partial(apply, "atan2"), range(2, 3)),
+    "hypot": (lambda *terms: apply("sqrt", add(*(term**2 for term in terms))), range(2, 4)),
     "min": (lambda *terms: -_maximum(*(-term for term in terms)), range(2, 9)),
     "max": (_maximum, range(2, 9)),
-    "where": (Where, range(3, 4)),
+    "where": (partial(apply, "where"), range(3, 4)),
 }
 """Each function, and how many arguments it takes."""
 RESERVED_NAMES = {"x", "y", "z", "pi", *FUNCTIONS}
 
-_COMPARISONS: dict[str, Callable[[sympy.Expr], sympy.Expr]] = {
-    ">": partial(apply, operations.IsPositive),
-    ">=": partial(apply, operations.IsNonNegative),
-    "<": lambda difference: apply(operations.IsPositive, -difference),
-    "<=": lambda difference: apply(operations.IsNonNegative, -difference),
-    "==": partial(apply, operations.IsZero),
-    "!=": lambda difference: 1 - apply(operations.IsZero, difference),
+_COMPARISONS: dict[str, Callable[[Expression], Expression]] = {
+    ">": partial(apply, ">"),
+    ">=": partial(apply, ">="),
+    "<": lambda difference: apply(">", -difference),
+    "<=": lambda difference: apply(">=", -difference),
+    "==": partial(apply, "=="),
+    "!=": lambda difference: 1 - apply("==", difference),
 }
 _END = Token("end", "")
-Rule = Callable[[], sympy.Expr]
+Rule = Callable[[], Expression]
 
 
 def parse(
     source: str | float, dimension: int, parameters: Mapping[str, float] | None = None, variables: Sequence[str] = ()
-) -> sympy.Expr:
+) -> Expression:
     """The expression in the first `dimension` coordinates and the `variables`, with parameters as numbers."""
     text = " ".join(str(source).split())
     try:
         if re.fullmatch(r"[-+]?\.?(nan|inf|infinity)", text, re.IGNORECASE) and text not in (parameters or {}):
             raise InputError("it is not a finite number. Give one.")
         expression = _Parser(tokenize(text), dimension, parameters or {}, variables).whole()
-        for number in expression.atoms(sympy.Number):
-            _require_modest(float(number))
+        for part in parts([expression]):
+            _require_modest(part.value)
     except InputError as refusal:
         shown = text if len(text) <= 60 else text[:57] + "..."
         raise InputError(f"In the expression '{shown}': {refusal}") from None
-    return constant(float(expression)) if expression.is_Number else expression
+    return expression
 
 
 def _require_modest(value: float) -> float:
@@ -71,12 +78,12 @@ def _require_modest(value: float) -> float:
     return value
 
 
-def _connect(word: str, terms: list[sympy.Expr]) -> sympy.Expr:
+def _connect(word: str, terms: list[Expression]) -> Expression:
     """`and` or `or`. A term matters only where those before it leave the answer open; halving keeps the tree low."""
     if len(terms) == 1:
-        return Where(terms[0], ONE, ZERO)
+        return apply("where", terms[0], ONE, ZERO)
     first, rest = _connect(word, terms[: len(terms) // 2]), _connect(word, terms[len(terms) // 2 :])
-    return Where(first, rest, ZERO) if word == "and" else Where(first, ONE, rest)
+    return apply("where", first, rest, ZERO) if word == "and" else apply("where", first, ONE, rest)
 
 
 class _Parser:
@@ -90,24 +97,24 @@ class _Parser:
         self._parameters, self._variables = parameters, variables
         self._depth = self._chains = 0
 
-    def whole(self) -> sympy.Expr:
+    def whole(self) -> Expression:
         expression = self._either()
         self._expect(_END.text)
         return expression
 
-    def _either(self) -> sympy.Expr:
+    def _either(self) -> Expression:
         terms = self._series(self._both, "or")
         return terms[0] if len(terms) == 1 else _connect("or", terms)
 
-    def _both(self) -> sympy.Expr:
+    def _both(self) -> Expression:
         terms = self._series(self._negation, "and")
         return terms[0] if len(terms) == 1 else _connect("and", terms)
 
-    def _negation(self) -> sympy.Expr:
-        return Where(self._nested(self._negation), ZERO, ONE) if self._take("not") else self._comparison()
+    def _negation(self) -> Expression:
+        return apply("where", self._nested(self._negation), ZERO, ONE) if self._take("not") else self._comparison()
 
-    def _comparison(self) -> sympy.Expr:
-        tests: list[sympy.Expr] = []
+    def _comparison(self) -> Expression:
+        tests: list[Expression] = []
         terms, chains_before = [self._sum()], self._chains
         while sign := self._take(*_COMPARISONS):
             if tests and self._chains > chains_before:  # a middle term is used twice, so nesting would double the tree
@@ -115,41 +122,41 @@ class _Parser:
             terms.append(self._sum())
             tests.append(_COMPARISONS[sign](terms[-2] - terms[-1]))
         self._chains += len(tests) > 1
-        return sympy.Mul(*tests) if tests else terms[0]
+        return multiply(*tests) if tests else terms[0]
 
-    def _sum(self) -> sympy.Expr:
+    def _sum(self) -> Expression:
         terms = [self._product()]
         while sign := self._take("+", "-"):
             terms.append(self._product() if sign == "+" else -self._product())
-        return sympy.Add(*terms)
+        return add(*terms)
 
-    def _product(self) -> sympy.Expr:
+    def _product(self) -> Expression:
         factors = [self._signed()]
         while sign := self._take("*", "/"):
             factor = self._signed()
             if sign == "*":
                 factors.append(factor)
-            elif factor.is_Number and factor != 0:  # a true division keeps 0.3/0.1 what it is on a calculator
+            elif factor.is_number:
                 factors[0] /= factor
             else:
-                factors.append(power(factor, -1))
-        return sympy.Mul(*factors)
+                factors.append(factor**-1)
+        return multiply(*factors)
 
-    def _signed(self) -> sympy.Expr:
+    def _signed(self) -> Expression:
         if sign := self._take("+", "-"):
             return self._nested(self._signed) * (1 if sign == "+" else -1)
         base = self._operand()
         if not self._take("^"):
             return base
         exponent = self._nested(self._signed)
-        if exponent.is_Number and abs(float(exponent)) > MAX_EXPONENT:
+        if exponent.is_number and abs(exponent.value) > MAX_EXPONENT:
             raise InputError(f"an exponent is above the limit of {MAX_EXPONENT:,}. Lower it.")
-        return power(base, exponent)
+        return base**exponent
 
-    def _operand(self) -> sympy.Expr:
+    def _operand(self) -> Expression:
         kind, text = self._ahead.pop()
         if kind == "number":
-            return constant(_require_modest(float(text)))
+            return number(_require_modest(float(text)))
         if kind == "name":
             return self._call(text) if self._take("(") else self._name(text)
         if text != "(":
@@ -158,7 +165,7 @@ class _Parser:
         self._expect(")")
         return expression
 
-    def _call(self, name: str) -> sympy.Expr:
+    def _call(self, name: str) -> Expression:
         if name in self._axes or name in self._parameters or name == "pi":
             raise InputError(f"'{name}' is not a function. Write a product with *, as in {name}*(1 - y).")
         if name.lower() not in FUNCTIONS:
@@ -171,15 +178,15 @@ class _Parser:
             raise InputError(f"'{name}' takes {wanted} argument(s), not {len(arguments)}. Check its commas.")
         return function(*arguments)
 
-    def _name(self, name: str) -> sympy.Expr:
+    def _name(self, name: str) -> Expression:
         if name in self._parameters:
-            return constant(self._parameters[name])
+            return number(self._parameters[name])
         if name in self._axes:
             return self._axes[name]
         if name in self._variables:
-            return sympy.Symbol(name)
+            return node(name)
         if name.lower() in ("pi", "π"):
-            return constant(math.pi)
+            return number(math.pi)
         if name.lower() in FUNCTIONS:
             raise InputError(f"'{name}' is a function. Give its argument in brackets, as in {name}(x).")
         if name == SHEAR_RATE.name:
@@ -190,16 +197,16 @@ class _Parser:
         known = suggest(name, [*self._axes, *self._variables, "pi", *self._parameters])
         raise InputError(f"the name '{name}' is unknown. {known} Add others to `parameters`.")
 
-    def _series(self, rule: Rule, separator: str) -> list[sympy.Expr]:
+    def _series(self, rule: Rule, separator: str) -> list[Expression]:
         terms = [rule()]
         while self._take(separator):
             terms.append(rule())
         return terms
 
-    def _nested(self, rule: Rule) -> sympy.Expr:
+    def _nested(self, rule: Rule) -> Expression:
         self._depth += 1
-        # Brackets make this parser recurse, and the operations between them make SymPy recurse.
-        if self._depth > MAX_EXPRESSION_DEPTH or height(expression := rule()) > 2 * MAX_EXPRESSION_DEPTH:
+        # Brackets make this parser recurse, and the operations between them multiply the work of derivatives.
+        if self._depth > MAX_EXPRESSION_DEPTH or (expression := rule()).height > 2 * MAX_EXPRESSION_DEPTH:
             raise InputError(
                 f"it is nested deeper than the limit of {MAX_EXPRESSION_DEPTH} brackets "
                 f"or {2 * MAX_EXPRESSION_DEPTH} operations. Simplify it."

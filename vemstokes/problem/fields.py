@@ -8,10 +8,11 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-import sympy
 
 from vemstokes.errors import InputError, format_point
-from vemstokes.expressions.symbols import SHEAR_RATE, evaluate, polynomial_degree
+from vemstokes.expressions.calculus import derivative, polynomial_degree
+from vemstokes.expressions.evaluation import evaluate
+from vemstokes.expressions.graph import SHEAR_RATE, Expression
 
 CellFunction = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From cells (n,) and points (n, d, q) in them to values."""
@@ -30,7 +31,7 @@ class Field:
 
     name: str
     key: tuple[str | int, ...]
-    formulas: Sequence[Sequence[sympy.Expr]]
+    formulas: Sequence[Sequence[Expression]]
     materials: np.ndarray | None = None
     sign: Literal["positive", "non-negative"] | None = None
     derived_from: Field | None = None
@@ -42,12 +43,16 @@ class Field:
         return max(polynomial_degree(component) for formula in self.formulas for component in formula)
 
     @property
+    def is_zero(self) -> bool:
+        return all(component.is_zero for formula in self.formulas for component in formula)
+
+    @property
     def is_uniform(self) -> bool:
         return self.degree == 0 and len({tuple(formula) for formula in self.formulas}) == 1
 
     @cached_property
     def has_shear_rate(self) -> bool:
-        return any(component.has(SHEAR_RATE) for formula in self.formulas for component in formula)
+        return any(component.has(SHEAR_RATE.name) for formula in self.formulas for component in formula)
 
     def with_slope(
         self, cells: np.ndarray, points: np.ndarray, shear_rates: np.ndarray
@@ -57,7 +62,7 @@ class Field:
 
     @cached_property
     def _slope(self) -> Field:
-        formulas = [[formula[0].diff(SHEAR_RATE) / SHEAR_RATE] for formula in self.formulas]
+        formulas = [[derivative(formula[0], SHEAR_RATE) / SHEAR_RATE] for formula in self.formulas]
         return replace(self, name=f"derivative of the {self.name}", formulas=formulas, sign=None)
 
     def __call__(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -46,7 +46,7 @@ def free_motions(problem: Problem) -> list[RigidMotion]:
     """A basis of the free motions of each piece that has neither a wall nor a porous medium to hold it."""
     held = np.zeros(len(problem.is_closed), dtype=bool)
     if problem.drag is not None:
-        is_porous = np.array([formula[0] != 0 for formula in problem.drag.formulas])
+        is_porous = np.array([not formula[0].is_zero for formula in problem.drag.formulas])
         materials = np.zeros_like(problem.pieces) if problem.drag.materials is None else problem.drag.materials
         held[problem.pieces[is_porous[materials]]] = True
     for condition in problem.conditions:

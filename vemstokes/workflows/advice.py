@@ -1,13 +1,14 @@
 """Warnings about a solve that will run, but whose mesh does not suit it."""
 
 import logging
+from itertools import chain
 
 import numpy as np
-import sympy
 
 from vemstokes.errors import format_point
-from vemstokes.expressions.operations import Step
-from vemstokes.expressions.symbols import evaluate
+from vemstokes.expressions.evaluation import evaluate
+from vemstokes.expressions.graph import Expression, parts
+from vemstokes.expressions.kernels import STEPS
 from vemstokes.mesh.facets import find_facets
 from vemstokes.mesh.stretch import gap_widths
 from vemstokes.mesh.tangles import bulge_heights
@@ -160,9 +161,9 @@ def _force_jumps(problem: Problem) -> np.ndarray:
     return faces[np.linalg.norm(sides[0][..., 1] - sides[1][..., 1], axis=1) > 4 * drifts]
 
 
-def _switches(field: Field) -> list[sympy.Expr]:
+def _switches(field: Field) -> list[Expression]:
     """The comparisons and other steps in a field's formulas."""
-    return list({step for formula in field.formulas for component in formula for step in component.atoms(Step)})
+    return [part for part in parts(chain.from_iterable(field.formulas)) if part.name in STEPS]
 
 
 def _of_jumps_in_cells(problem: Problem) -> None:

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import sympy
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from vemstokes.analysis.solution import Solution
+from vemstokes.expressions.graph import ONE
 from vemstokes.output.matrices import write_matrices
 from vemstokes.problem.fields import Field
 from vemstokes.runtime.memory import require_memory
@@ -110,7 +110,7 @@ def _variables(plan: Plan, solution: Solution) -> dict[str, Any]:
 
 def _inf_sup(plan: Plan, solution: Solution) -> float | None:
     """None if every pressure is a closed piece's level."""
-    problem = replace(plan.problem, viscosity=Field("viscosity", (), [[sympy.S.One]]))
+    problem = replace(plan.problem, viscosity=Field("viscosity", (), [[ONE]]))
     equations = Equations.of(problem, plan.equations.scheme)
     viscous = tuple(term for term in equations.terms if isinstance(term, Viscosity))
     equations = replace(equations, terms=viscous, boundary_terms=())

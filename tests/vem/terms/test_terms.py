@@ -6,7 +6,7 @@ import sympy
 from shapes import in_2d_and_3d
 
 import vemstokes
-from vemstokes.expressions.symbols import COORDINATES
+from vemstokes.expressions.parser import parse
 from vemstokes.mesh.facets import Facets
 from vemstokes.problem.fields import Field
 from vemstokes.vem.discretisation import Velocity
@@ -18,7 +18,7 @@ from vemstokes.vem.terms.transposed import TransposedTraction
 from vemstokes.vem.terms.viscosity import Viscosity
 from vemstokes.workflows.run import discretise, prepare
 
-x, y, z = COORDINATES
+x, y, z = COORDINATES = sympy.symbols("x y z")
 TRIAL = {2: [x**2 + 3 * y, -2 * x * y + x], 3: [x**2 + 3 * y, -2 * x * y + z**2, x * y]}
 """Divergence-free."""
 TEST = {2: [x * y + 1, y**2 - x], 3: [x * y + z, y**2 - x, z * x + 1]}
@@ -26,7 +26,7 @@ every_scheme = pytest.mark.parametrize("scheme", ["paper", "enhanced", "robust"]
 
 
 def field(*components):
-    return Field("field", (), [[sympy.sympify(component) for component in components]])
+    return Field("field", (), [[parse(str(component), 3) for component in components]])
 
 
 class Unit:
