@@ -2,6 +2,7 @@ from math import prod
 
 import numpy as np
 import pytest
+from scipy.special import roots_sh_jacobi
 
 import vemstokes
 from vemstokes.mesh.generators import generate
@@ -9,7 +10,7 @@ from vemstokes.mesh.generators.solid import extrude
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.topology import connect_polygons
 from vemstokes.vem.monomials import exponents, monomial_values
-from vemstokes.vem.quadrature import cell_rule, graded_rule
+from vemstokes.vem.quadrature import cell_rule, gauss, graded_rule
 
 U_SHAPE = np.array([[0, 0], [3, 0], [3, 3], [2, 3], [2, 1], [1, 1], [1, 3], [0, 3]], dtype=float)
 
@@ -59,3 +60,11 @@ def test_the_corner_solution_is_force_free_and_rests_on_the_notch():
     solution = vemstokes.solve({"mesh": {"family": "l-shape", "n": 8}, "solution": "corner"})
     assert errors == pytest.approx(solution.errors, rel=1e-9)
     assert np.abs(np.sum([side["force"] for side in solution.record["boundaries"].values()], axis=0)).max() < 1e-10
+
+
+@pytest.mark.parametrize("power", [0, 1, 2])
+def test_gauss_rules_are_scipys(power):
+    for order in range(1, 41):
+        (nodes, weights), expected = gauss(order, power), roots_sh_jacobi(order, power + 1, power + 1)
+        assert nodes == pytest.approx(expected[0], rel=0, abs=2e-15)
+        assert weights == pytest.approx(expected[1], rel=1e-11, abs=0)

@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
 
 from vemstokes.analysis.solution import Solution
+from vemstokes.graphs import breadth_first_order
 from vemstokes.mesh.topology import connected_labels
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.basis import Basis

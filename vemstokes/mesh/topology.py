@@ -3,7 +3,9 @@
 from itertools import product
 
 import numpy as np
+from scipy.sparse import coo_array
 
+from vemstokes.graphs import connected_components
 from vemstokes.mesh.curves import edge_parameters
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged
@@ -41,9 +43,6 @@ def drop_unused_points(points: np.ndarray, lists: Ragged) -> tuple[np.ndarray, R
 
 def connected_labels(count: int, pairs: np.ndarray) -> np.ndarray:
     """The connected piece (count,) of each node of the graph with edges `pairs` (edges, 2)."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     graph = coo_array((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(count, count))
     return connected_components(graph, directed=False)[1].astype(np.int64)
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from vemstokes.graphs import connected_components
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.problem.problem import Problem
 from vemstokes.system.flow_rates import flux_weights

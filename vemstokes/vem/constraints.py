@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from vemstokes.graphs import connected_components
 from vemstokes.problem.conditions import Condition
 from vemstokes.vem.assembly import assemble, expand_numbers, interleaved
 from vemstokes.vem.element import transpose

@@ -63,10 +63,16 @@ def data_order(mesh: Mesh, least: int) -> int:
 
 @cache
 def gauss(order: int, power: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights (order,) on (0, 1) for the weight function t^power."""
-    from scipy.special import roots_sh_jacobi
+    """Nodes and weights (order,) on (0, 1) for the weight function t^power.
 
-    return roots_sh_jacobi(order, power + 1, power + 1)
+    The nodes are the eigenvalues of the recurrence of the orthonormal Jacobi polynomials (Golub and Welsch).
+    """
+    degrees = np.arange(1, order)
+    spans = 2 * degrees + power
+    diagonal = np.append((power + 1) / (power + 2), (1 + power**2 / (spans * (spans + 2))) / 2)
+    beside = degrees * (degrees + power) / (spans * np.sqrt(spans**2 - 1))
+    nodes, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside, -1))
+    return nodes, vectors[0] ** 2 / (power + 1)
 
 
 def shape_functions(nodes: np.ndarray, corners: int) -> np.ndarray:
