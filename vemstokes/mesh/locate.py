@@ -3,8 +3,8 @@
 import numpy as np
 
 from vemstokes.mesh.curves import tiles
+from vemstokes.mesh.loops import dot, norm, ranges
 from vemstokes.mesh.mesh import Mesh
-from vemstokes.mesh.polygons import cross
 
 _NUDGE = 1e-6
 """A point counts as inside a cell that it misses by about this share of the cell's size."""
@@ -32,12 +32,13 @@ def winding_numbers(mesh: Mesh, cells: np.ndarray, points: np.ndarray, tile_coun
 
 def _subtended(rays: np.ndarray, simplices: np.ndarray) -> np.ndarray:
     """The angle (n,), or half the solid angle, of the segments or triangles (tiles, d) between `rays` (n, q, d)."""
-    rays = rays / np.maximum(np.linalg.norm(rays, axis=2, keepdims=True), np.finfo(float).tiny)
-    a, b, *third = (rays[:, corner] for corner in simplices.T)
+    units = np.ascontiguousarray(rays.T / np.maximum(norm(rays), np.finfo(float).tiny).T)
+    a, b, *third = (units[:, corner] for corner in simplices.T)
     if not third:
-        return np.arctan2(cross(a, b), (a * b).sum(axis=2)).sum(axis=1)
+        return np.arctan2(a[0] * b[1] - a[1] * b[0], (a * b).sum(axis=0)).sum(axis=0)
     c = third[0]  # Van Oosterom and Strackee's formula
-    return np.arctan2((a * np.cross(b, c)).sum(axis=2), 1 + (a * b + b * c + c * a).sum(axis=2)).sum(axis=1)
+    volumes = sum(a[i] * (b[i - 2] * c[i - 1] - b[i - 1] * c[i - 2]) for i in range(3))
+    return np.arctan2(volumes, 1 + (a * (b + c) + b * c).sum(axis=0)).sum(axis=0)
 
 
 def locate(mesh: Mesh, points: np.ndarray) -> np.ndarray:
@@ -66,9 +67,32 @@ def _try_cells(mesh: Mesh, points: np.ndarray, which: np.ndarray, cells: np.ndar
     inward = mesh.cell_geometry.centroids[cells] - points[which]
     oblique = mesh.cell_diameters[cells, None] * np.array([0.53, 0.71, 0.46])[: mesh.dimension]
     nudges = np.where(mesh.is_curved_cell[cells], 0.5 / _TILE_COUNTS[mesh.dimension] ** 2, _NUDGE)
+    lengths = np.maximum(norm(inward), norm(oblique))
+    is_near = _clearances(mesh, cells, points[which]) <= 2 * nudges * lengths
     for direction in (0 * inward, inward, oblique, -oblique):
-        pending = np.flatnonzero(found[which] < 0)
+        pending = np.flatnonzero(is_near & (found[which] < 0))
         if len(pending):
             nudged = points[which[pending]] + nudges[pending, None] * direction[pending]
             inside = pending[winding_numbers(mesh, cells[pending], nudged) > 0.75]
             found[which[inside]] = cells[inside]
+
+
+def _clearances(mesh: Mesh, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """A lower bound (n,) on each point's distance from its cell, taken across the face that it is furthest beyond."""
+    entries, geometry = mesh.cell_faces.positions(cells), mesh.face_geometry
+    faces, vertices = mesh.cell_faces.values[entries.values], mesh.cell_vertices.take(cells)
+    outward = mesh.outward_signs[entries.values, None] * geometry.normals[faces]
+    heights = dot(points[entries.rows] - geometry.centroids[faces], outward)
+    directions = outward[np.lexsort([heights, entries.rows])[entries.offsets[1:] - 1]]
+    gaps = dot(points[vertices.rows] - mesh.points[vertices.values], directions[vertices.rows])
+    return ranges(vertices, gaps)[0] - ranges(entries, _bulge_sizes(mesh, faces))[1]
+
+
+def _bulge_sizes(mesh: Mesh, faces: np.ndarray) -> np.ndarray:
+    """How far (n,) the tiles of each face may stand out of the hull of its vertices."""
+    sizes, is_curved = np.zeros(len(faces)), mesh.is_curved_face[faces]
+    if mesh.curves and is_curved.any():
+        distinct, which = np.unique(faces[is_curved], return_inverse=True)
+        parameters = tiles(_TILE_COUNTS[mesh.dimension], mesh.dimension)[0]
+        sizes[is_curved] = norm(mesh.curves.bulges_at(distinct, parameters)).max(axis=1)[which]
+    return sizes
