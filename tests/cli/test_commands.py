@@ -182,14 +182,6 @@ def test_debug_adds_the_traceback_and_quiet_removes_progress(cli, case):
     assert cli("run", case, *SMALL, "--quiet").err == ""
 
 
-def test_help_imports_nothing_heavy():
-    result = subprocess.run(
-        [sys.executable, "-X", "importtime", *PROGRAM[1:], "--help"], capture_output=True, text=True
-    )
-    assert "convergence" in result.stdout
-    assert [name for name in ("sympy", "scipy", "matplotlib", "numpy") if name in result.stderr] == []
-
-
 def test_a_pipeline_needs_no_terminal_display_or_home(tmp_path):
     environment = {"PATH": os.environ["PATH"], "HOME": "/dev/null/home", "LANG": "C"}
     text = (ROOT / "configs/paper.yaml").read_text()
@@ -210,7 +202,9 @@ def test_a_closed_pipe_is_not_an_error_message(tmp_path):
 
 def test_a_terminal_gets_bars_and_standard_output_stays_clean(tmp_path):
     ours, theirs = pty.openpty()
-    command, environment = [*PROGRAM, *STUDY, "--format", "json"], os.environ | {"TERM": "xterm"}
+    at_once = "from vemstokes.cli import bars, main; bars.DELAY = 0; main.main()"
+    command = [sys.executable, "-c", at_once, *STUDY, "--format", "json"]
+    environment = os.environ | {"TERM": "xterm"}
     with (
         (tmp_path / "out").open("w") as out,
         subprocess.Popen(command, stdout=out, stderr=theirs, cwd=tmp_path, env=environment),

@@ -7,7 +7,6 @@ import numpy as np
 
 from vemstokes.case.boundaries import select_boundaries
 from vemstokes.case.conditions import periodic_pairs, require_value, stated_condition, with_exact_data
-from vemstokes.case.cuts import without_solids
 from vemstokes.case.expressions import Expressions
 from vemstokes.case.materials import Materials, assign_force, assign_materials
 from vemstokes.case.meshes import find_mesh_file, missing_mesh, scaled
@@ -31,7 +30,11 @@ def build_mesh(case: Case) -> Mesh:
 def _unscaled_mesh(case: Case) -> Mesh:
     if isinstance(case.mesh, FamilySpec):
         mesh = generate(**case.mesh.model_dump(exclude={"scale", "cut"}))
-        return without_solids(case, mesh, case.mesh.cut) if case.mesh.cut else mesh
+        if not case.mesh.cut:
+            return mesh
+        from vemstokes.case.cuts import without_solids
+
+        return without_solids(case, mesh, case.mesh.cut)
     assert case.mesh_file is not None
     path = find_mesh_file(case.mesh_file, case.source)
     if path is None:

@@ -106,7 +106,7 @@ Expression = Annotated[Any, BeforeValidator(_expression)]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True)
 
 
 class FamilySpec(Section):

@@ -4,48 +4,10 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
 
+from vemstokes.cli.bars import DelayedBars
 from vemstokes.output.text import printable
 from vemstokes.runtime import progress
-
-
-class Bars(progress.Display):
-    """A bar for each task under way. They vanish when the last task ends."""
-
-    def __init__(self) -> None:
-        from rich import console
-        from rich import progress as bars
-
-        columns = bars.TextColumn("{task.description:9}"), bars.BarColumn(), bars.TimeElapsedColumn()
-        terminal = console.Console(stderr=True)
-        self._bars = bars.Progress(
-            *columns, console=terminal, transient=True, redirect_stdout=False, redirect_stderr=False
-        )
-        self._tasks: dict[str, Any] = {}
-
-    def show(self, task: str, fraction: float) -> None:
-        if task not in self._tasks:
-            self._tasks[task] = self._bars.add_task(task, total=1.0)
-            self._bars.start()
-        self._bars.update(self._tasks[task], completed=min(fraction, 0.999))
-
-    def hide(self, task: str) -> None:
-        if len(self._tasks) == 1:
-            self._bars.stop()
-        self._bars.remove_task(self._tasks.pop(task))
-
-    @contextmanager
-    def lifted(self) -> Iterator[None]:
-        """Clear the bars while other text is printed."""
-        for task in self._tasks.values():
-            self._bars.update(task, visible=False, refresh=True)
-        self._bars.stop()
-        yield
-        if self._tasks:
-            self._bars.start()
-        for task in self._tasks.values():
-            self._bars.update(task, visible=True)
 
 
 class _Lines(logging.Handler):
@@ -64,12 +26,12 @@ class _Lines(logging.Handler):
             say(f"warning: {text}")
 
 
-_bars: Bars | None = None
+_bars: DelayedBars | None = None
 
 
 def start(quiet: bool) -> None:
     global _bars
-    _bars = Bars() if not quiet and sys.stderr and sys.stderr.isatty() else None
+    _bars = DelayedBars() if not quiet and sys.stderr and sys.stderr.isatty() else None
     progress.set_display(_bars or progress.Display())
     logger = logging.getLogger("vemstokes")
     logger.handlers, logger.propagate = [logging.NullHandler() if quiet else _Lines()], False

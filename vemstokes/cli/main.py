@@ -1,5 +1,6 @@
 """The `vemstokes` command: its subcommands, and how it ends."""
 
+import gc
 import io
 import os
 import signal
@@ -54,7 +55,9 @@ def main() -> None:
         leave_slurm_step()
     elif _is_shared_by_ranks(arguments):
         sys.exit(_invoke_on_ranks(arguments, ranks, rank))
-    sys.exit(invoke(arguments) if rank == 0 else 0)
+    status = invoke(arguments) if rank == 0 else 0
+    gc.freeze()  # the interpreter would search everything for garbage on its way out
+    sys.exit(status)
 
 
 def invoke(arguments: list[str]) -> int:

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from vemstokes.cli import options
+from vemstokes.cli.startup import quick_imports
 from vemstokes.errors import InputError
 
 
@@ -35,10 +36,11 @@ def generate(
     output: Path | None,
 ) -> None:
     """Write a mesh of the named FAMILY."""
-    from vemstokes.case.binding import build_mesh
-    from vemstokes.case.loading import load_case, parse_value
-    from vemstokes.output.ownership import require_replaceable
-    from vemstokes.output.vtu import write_mesh
+    with quick_imports():
+        from vemstokes.case.binding import build_mesh
+        from vemstokes.case.loading import load_case, parse_value
+        from vemstokes.output.ownership import require_replaceable
+        from vemstokes.output.vtu import write_mesh
 
     spec: dict[str, Any] = {"family": family, "jitter": jitter, "seed": seed, "box": box and parse_value(box)}
     spec["cut"] = _solids(cut) or None
@@ -56,9 +58,10 @@ def generate(
 @options.common
 def info(file: Path, style: str) -> None:
     """Give the size, the groups and the quality of the mesh in FILE."""
-    from vemstokes.mesh.quality import describe_mesh
-    from vemstokes.meshfiles.reading import read_mesh
-    from vemstokes.output.summaries import print_summary
+    with quick_imports():
+        from vemstokes.mesh.quality import describe_mesh
+        from vemstokes.meshfiles.reading import read_mesh
+        from vemstokes.output.summaries import print_summary
 
     print_summary(sys.stdout, style, describe_mesh(read_mesh(file)))
 
@@ -69,9 +72,10 @@ def info(file: Path, style: str) -> None:
 @options.common
 def convert(source: Path, target: Path) -> None:
     """Write the mesh in SOURCE, repaired and with its groups, to the VTU file TARGET."""
-    from vemstokes.meshfiles.reading import read_mesh
-    from vemstokes.output.ownership import is_among
-    from vemstokes.output.vtu import write_mesh
+    with quick_imports():
+        from vemstokes.meshfiles.reading import read_mesh
+        from vemstokes.output.ownership import is_among
+        from vemstokes.output.vtu import write_mesh
 
     converted = read_mesh(source)
     if is_among(target, converted.sources):

@@ -9,6 +9,7 @@ from pathlib import Path
 import click
 
 from vemstokes.cli import options
+from vemstokes.cli.startup import quick_imports
 from vemstokes.runtime.threads import set_thread_count
 
 
@@ -38,9 +39,10 @@ def permeability(
     threads: int | None,
 ) -> None:
     """Give the porosity and the permeability tensor of the mesh or image in CASE."""
-    from vemstokes.output.tensors import print_permeability
-    from vemstokes.workflows.destination import Destination
-    from vemstokes.workflows.permeability_files import measure_and_save
+    with quick_imports():
+        from vemstokes.output.tensors import print_permeability
+        from vemstokes.workflows.destination import Destination
+        from vemstokes.workflows.permeability_files import measure_and_save
 
     plot, plot_format = options.picture(plot, plot_format, no_files)
     set_thread_count(threads)

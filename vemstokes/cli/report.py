@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from vemstokes.cli import options
+from vemstokes.cli.startup import quick_imports
 
 
 @click.command()
@@ -19,8 +20,9 @@ def report(
     files: Sequence[Path], style: str, columns: str | None, output: Path, no_files: bool, plot_format: str | None
 ) -> None:
     """Merge stored results, print their records with rates, and plot their errors."""
-    from vemstokes.output.tables import RecordPrinter
-    from vemstokes.workflows.report import gather, plot_entries
+    with quick_imports():
+        from vemstokes.output.tables import RecordPrinter
+        from vemstokes.workflows.report import gather, plot_entries
 
     entries = gather(files)
     solved = [entry for entry in entries if entry.record]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from vemstokes.cli import console, options
+from vemstokes.cli.startup import quick_imports
 from vemstokes.limits import MAX_SUBDIVISIONS
 from vemstokes.runtime.threads import set_thread_count
 
@@ -59,10 +60,10 @@ def run(
     jobs: int,
 ) -> None:
     """Solve the YAML file CASE; `-` reads it from standard input."""
-    from vemstokes.workflows.design import single_job, sweep_jobs, sweep_name
-    from vemstokes.workflows.destination import Destination
-    from vemstokes.workflows.jobs import run_job
-    from vemstokes.workflows.study import StudyOptions, run_study
+    with quick_imports():
+        from vemstokes.workflows.design import single_job, sweep_jobs, sweep_name
+        from vemstokes.workflows.destination import Destination
+        from vemstokes.workflows.jobs import run_job
 
     plot, plot_format = options.picture(plot, plot_format, no_files)
     if matrices and no_files:
@@ -74,6 +75,8 @@ def run(
     folder = None if no_files else output
     destination = Destination(folder, "", subdivide, merge, plot, plot_format, matrices=matrices) if folder else None
     if sweeps:
+        from vemstokes.workflows.study import StudyOptions, run_study
+
         study = sweep_jobs(case, changes, estimate, destination, inf_sup)
         with _printer(style, columns, any(key.lower().startswith("mesh") for key in changes.sweeps), study) as report:
             run_study(study, StudyOptions(folder, sweep_name(study), shard, resume, jobs, plot_format), report)
@@ -117,8 +120,9 @@ def convergence(
     jobs: int,
 ) -> None:
     """Measure errors and rates on finer and finer meshes: of CASE, or else of the paper's problem."""
-    from vemstokes.workflows.design import Variation, convergence_jobs
-    from vemstokes.workflows.study import StudyOptions, run_study
+    with quick_imports():
+        from vemstokes.workflows.design import Variation, convergence_jobs
+        from vemstokes.workflows.study import StudyOptions, run_study
 
     set_thread_count(threads)
     names = [name.strip() for listing in families for name in listing.split(",")]
@@ -147,8 +151,9 @@ def check(
     threads: int | None,
 ) -> None:
     """Validate CASE and its mesh, and give the size of the solve, without solving."""
-    from vemstokes.output.summaries import print_summary
-    from vemstokes.workflows.check import check
+    with quick_imports():
+        from vemstokes.output.summaries import print_summary
+        from vemstokes.workflows.check import check
 
     set_thread_count(threads)
     print_summary(
