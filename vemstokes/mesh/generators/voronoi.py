@@ -57,7 +57,8 @@ def _meetings(sites: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarr
     # In units of the box's sides, so that a long box keeps its digits.
     polar = np.column_stack([sites * size, np.full(len(sites), -squared_radius)])
     polar /= squared_radius + (sites**2).sum(axis=1, keepdims=True)
-    hull = ConvexHull(np.vstack([polar, axes[:-1], -axes[:-1], axes[-1]]))
+    # Q5 skips a last pass that only bounds the round-off. Q7 goes depth first, which suits the cache.
+    hull = ConvexHull(np.vstack([polar, axes[:-1], -axes[:-1], axes[-1]]), qhull_options="Q5 Q7")
     # Where more than d + 1 bounds meet, the facet comes as several simplices with one equation.
     simplices, sides = np.nonzero(hull.equations[hull.neighbors, -1] == hull.equations[:, -1:])
     twins = np.stack([simplices, hull.neighbors[simplices, sides]], axis=1)
