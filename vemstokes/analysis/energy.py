@@ -11,6 +11,12 @@ from vemstokes.analysis.solved import Solved
 ROUND_OFF_SHARE = 1e-24
 
 
+def mean_squares(modes: np.ndarray) -> np.ndarray:
+    """The mean square (cells,) of a field with these `modes` (cells, ...) in the orthonormal bases."""
+    flat = modes.reshape(len(modes), -1)
+    return np.einsum("ij,ij->i", flat, flat)
+
+
 @dataclass(frozen=True)
 class Energies:
     """shear, drag: the integrals of viscosity |grad u|^2 and of drag |u|^2.
@@ -27,9 +33,9 @@ class Energies:
     @classmethod
     def of(cls, solved: Solved) -> Energies:
         solution, mesh, viscosities = solved.solution, solved.solution.mesh, solved.viscosities
-        speeds, pressures = (solution.velocity_modes**2).sum(axis=(1, 2)), (solution.pressure_modes**2).sum(axis=1)
+        speeds, pressures = mean_squares(solution.velocity_modes), mean_squares(solution.pressure_modes)
         densities = (
-            viscosities * (solution.gradient_modes**2).sum(axis=(1, 2, 3)),
+            viscosities * mean_squares(solution.gradient_modes),
             solved.drags * speeds,
             viscosities * speeds / np.ptp(mesh.points, axis=0).max() ** 2,
             viscosities * speeds / mesh.cell_diameters**2 + pressures / viscosities,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vemstokes.analysis.energy import Energies
+from vemstokes.analysis.energy import Energies, mean_squares
 from vemstokes.analysis.rates import ERROR_NAMES
 from vemstokes.analysis.solution import Solution
 from vemstokes.analysis.solved import Solved
@@ -51,10 +51,10 @@ def relative_divergence(solved: Solved) -> float:
     """
     gradient, measures = solved.solution.gradient_modes, solved.solution.mesh.cell_geometry.measures
     energies = Energies.of(solved)
-    squares = measures * (gradient**2).sum(axis=(1, 2, 3))
     if energies.is_round_off(energies.shear):
         return 0.0
-    return float(np.sqrt(measures @ (np.trace(gradient, axis1=2, axis2=3) ** 2).sum(axis=1) / squares.sum()))
+    divergence = np.einsum("nmii->nm", gradient)
+    return float(np.sqrt(measures @ mean_squares(divergence) / (measures @ mean_squares(gradient))))
 
 
 def _cell_means(solution: Solution, exact: ExactSolution, cells: np.ndarray, rule: Rule) -> np.ndarray:
