@@ -3,9 +3,13 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import vemstokes
+from vemstokes.case.groups import find_group
+from vemstokes.mesh.generators import generate
+from vemstokes.problem.periodic import match_faces
 
 MESH = {"mesh": {"family": "squares", "n": 2}}
 PAIR = ["left", "right"]
@@ -68,3 +72,10 @@ def test_a_setting_replaces_what_drives_a_pair():
 def test_a_setting_gives_a_region_its_force():
     case = vemstokes.load_case(MESH | {"force": [0, 1]}, {"force.slab": [0, 2], "force.default.0": 3})
     assert case.force == {"default": [3, 1], "slab": [0, 2]}
+
+
+@pytest.mark.parametrize("count", [3, 400], ids=["all pairs", "tree"])
+def test_periodic_faces_meet_their_translates(count):
+    mesh = generate("squares", [2, count])
+    pairs = match_faces(mesh, *(find_group(mesh.boundaries, name) for name in ("left", "right")))
+    assert np.diff(mesh.face_geometry.centroids[pairs], axis=1)[:, 0] == pytest.approx(np.tile([1, 0], (count, 1)))

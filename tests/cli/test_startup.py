@@ -15,7 +15,7 @@ UNNEEDED = {
 CASES = {
     "named": "solution: paper",
     "written": "solution: {velocity: [sin(y), exp(x)], pressure: x*y}\nviscosity: 1 + x^2",
-    "cavity": "boundaries: {lid: {where: y == 1, velocity: [x*(1 - x), 0]}, default: no-slip}",
+    "periodic": "periodic: [[left, right]]\nboundaries: {lid: {where: y == 1, velocity: [1, 0]}, default: no-slip}",
 }
 
 
@@ -35,7 +35,7 @@ def test_help_loads_nothing_heavy():
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_small_run_loads_only_what_it_needs(tmp_path, name):
-    case = "mesh: {family: quads, n: 3}\n" + CASES[name]
+    case = "mesh: {family: squares, n: 3}\n" + CASES[name]
     modules = set(run_and_then("print(*sys.modules)", "run", "-", input=case, cwd=tmp_path).split())
     assert {"scipy.sparse", "h5py"} <= modules
     assert not modules & UNNEEDED

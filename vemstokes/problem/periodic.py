@@ -24,7 +24,6 @@ class PeriodicPair:
 
 def match_faces(mesh: Mesh, first: Group, second: Group) -> np.ndarray:
     """Pairs (n, 2) of a face of `first` and its translate in `second`."""
-    from scipy.spatial import cKDTree
 
     def mismatch(cause: str) -> InputError:
         return InputError(
@@ -39,14 +38,24 @@ def match_faces(mesh: Mesh, first: Group, second: Group) -> np.ndarray:
     if len(ours) == 0:
         return np.empty((0, 2), dtype=int)
     shift = geometry.centroids[theirs].mean(axis=0) - geometry.centroids[ours].mean(axis=0)
-    distances, nearest = cKDTree(geometry.centroids[theirs]).query(geometry.centroids[ours] + shift)
+    distances, nearest = _nearest(geometry.centroids[theirs], geometry.centroids[ours] + shift)
     partners = theirs[nearest]
     tolerance = 1e-5 * mesh.cell_diameters[mesh.face_cells[ours, 0]]
     corners = mesh.faces.take(ours)
-    corner_gaps = cKDTree(mesh.points[mesh.faces.take(theirs).values]).query(mesh.points[corners.values] + shift)[0]
+    corner_gaps = _nearest(mesh.points[mesh.faces.take(theirs).values], mesh.points[corners.values] + shift)[0]
     apart = np.maximum(distances, np.maximum.reduceat(corner_gaps, corners.offsets[:-1])) > tolerance
     apart |= (geometry.normals[ours] * geometry.normals[partners]).sum(axis=1) > -0.999
     apart |= np.bincount(nearest)[nearest] > 1
     if apart.any():
         raise mismatch(f"the face at {format_point(geometry.centroids[ours[np.argmax(apart)]])} has no partner")
     return np.stack([ours, partners], axis=1)
+
+
+def _nearest(sites: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distance (n,) from each point (n, d) to the nearest site (m, d), and that site's number (n,)."""
+    if len(sites) * len(points) < 100_000:  # trying all is then far quicker than loading the tree's library
+        distances = np.linalg.norm(points[:, None] - sites, axis=2)
+        return distances.min(axis=1), distances.argmin(axis=1)
+    from scipy.spatial import cKDTree
+
+    return cKDTree(sites).query(points)
