@@ -1,9 +1,11 @@
 """Solids placed on small meshes, at random and in the most awkward ways, with their areas found another way.
 
-`python tests/placements.py 1000` tries that many, and prints the worst figures.
+`python tests/placements.py 1000` tries that many on all cores, and prints the worst figures and the outliers.
 """
 
 import logging
+import multiprocessing
+import os
 import sys
 from dataclasses import dataclass
 from functools import cache
@@ -13,7 +15,7 @@ import numpy as np
 
 import vemstokes
 from vemstokes.errors import SolveError
-from vemstokes.mesh.cutting.gaps import gap_widths
+from vemstokes.mesh.cutting.gaps import gap_widths, narrows_to_nothing
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.tangles import tangled_cells
 
@@ -22,6 +24,9 @@ N = 6
 LIMITS = {"measure": 1e-7, "velocity": 10, "pressure": 10, "iterations": 2}
 OPEN_GAP = 1
 """In cells. A narrower gap or a sharp wedge lowers the domain's own inf-sup constant, whatever the mesh."""
+HAIRLINE = 1e-5
+"""An open gap below this width draws a warning. The walls' velocities give its pressure over the width cubed, so near
+1e-6 their round-off alone is past the limit."""
 
 
 @dataclass(frozen=True)
@@ -124,11 +129,11 @@ def _uncut(family):
     return vemstokes.solve(_case(family)).record
 
 
-def figures_of(seed):
-    """The error in the measure; the errors and the iterations over those on the uncut mesh; and the narrowest gap."""
+def figures_of(seed, solver="iterative"):
+    """The error in the measure; the errors and the iterations over those on the uncut mesh; and the kind of gaps."""
     case, area = placement(seed)
     try:
-        solution = vemstokes.solve(case)
+        solution = vemstokes.solve(case | {"solver": solver})
         iterations = solution.record["solver"]["iterations"]
     except SolveError:  # a slit may be too thin for the iterative solver
         solution, iterations = vemstokes.solve(case | {"solver": "direct"}), np.inf
@@ -141,19 +146,31 @@ def figures_of(seed):
         "velocity": max(ratios["velocity_l2"], ratios["velocity_h1"]),
         "pressure": max(ratios["pressure_l2"], ratios["pressure_h1"]),
         "iterations": iterations / uncut["solver"]["iterations"],
-        "gap": gap_widths(mesh, mesh.boundary_faces).min() * N,
+        "kind": _kind(mesh),
     }
 
 
+def _kind(mesh):
+    walls = mesh.boundary_faces
+    widths = gap_widths(mesh, walls).min(axis=1)
+    if widths.min() * N >= OPEN_GAP:
+        return "open"
+    return "hairline" if (widths[~narrows_to_nothing(mesh, walls, widths)] < HAIRLINE).any() else "pinched"
+
+
 def print_worst(results):
-    for title, is_open in (("open", True), ("pinched", False)):
-        chosen = {seed: result for seed, result in results.items() if (result["gap"] >= OPEN_GAP) == is_open}
+    for kind in ("open", "pinched", "hairline"):
+        chosen = {seed: result for seed, result in enumerate(results) if result["kind"] == kind}
         for name, limit in LIMITS.items() if chosen else ():
-            worst, seed = max((result[name], seed) for seed, result in chosen.items())
-            count = sum(result[name] > limit for result in chosen.values())
-            print(f"{title}, {name}: at most {worst:.3g} (seed {seed}); {count} of {len(chosen)} above {limit}")
+            values = {seed: result[name] for seed, result in chosen.items()}
+            worst, outliers = max(values, key=values.get), [seed for seed in values if not values[seed] <= limit]
+            print(
+                f"{kind}, {name}: median {np.median(list(values.values())):.3g}, at most {values[worst]:.3g} "
+                f"(seed {worst}); {len(outliers)} of {len(chosen)} above {limit}: {outliers}"
+            )
 
 
 if __name__ == "__main__":
-    logging.disable(logging.WARNING)
-    print_worst({seed: figures_of(seed) for seed in range(int(sys.argv[1]))})
+    os.environ["OMP_NUM_THREADS"] = "1"
+    with multiprocessing.get_context("spawn").Pool(initializer=logging.disable, initargs=[logging.WARNING]) as pool:
+        print_worst(pool.map(figures_of, range(int(sys.argv[1])), chunksize=1))

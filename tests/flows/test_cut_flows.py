@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import yaml
-from placements import LIMITS, OPEN_GAP, figures_of
+from placements import LIMITS, figures_of
 from support import ROOT, records
 
 import vemstokes
@@ -12,6 +12,17 @@ from vemstokes.mesh.tangles import tangled_cells
 from vemstokes.workflows.identity import identify
 
 CHANNEL = {"left": {"velocity": ["1.5*(1 - y^2/4)", 0]}, "right": "outflow", "default": "no-slip"}
+ACCURACY = ("measure", "velocity", "pressure")
+HARD_PLACEMENTS = {
+    "a slit three cells long": 989,
+    "a cusp beside a whole cell": 276,
+    "a long sealed cusp": 330,
+    "a short sealed cusp": 716,
+    "a flat cusp": 110,
+    "a slit that ends in a cusp": 303,
+    "a speck between two hollow cells": 560,
+    "a sliver along smaller cells": 752,
+}
 
 
 def confined_cylinder(family, n, k):
@@ -61,11 +72,45 @@ def test_the_flow_through_a_narrow_gap_is_that_of_lubrication_theory(centre):
     assert flux == pytest.approx(2 * gap**2.5 / (9 * np.pi * np.sqrt(radius)), rel=0.01, abs=0)
 
 
-@pytest.mark.parametrize("seed", range(18))
+def excesses(figures, names):
+    return {name: figures[name] for name in names if not figures[name] <= LIMITS[name]}
+
+
+@pytest.mark.parametrize("seed", range(8))
 def test_placements(seed):
     figures = figures_of(seed)
-    names = LIMITS if figures["gap"] >= OPEN_GAP else ("measure", "velocity")
-    assert {name: figures[name] for name in names if not figures[name] <= LIMITS[name]} == {}
+    assert excesses(figures, LIMITS if figures["kind"] == "open" else ACCURACY) == {}
+
+
+@pytest.mark.parametrize("seed", HARD_PLACEMENTS.values(), ids=HARD_PLACEMENTS)
+def test_hard_placements(seed):
+    assert excesses(figures_of(seed, "direct"), ACCURACY) == {}
+
+
+def test_a_hairline_placement_is_right_but_for_its_pressure_and_says_so(caplog):
+    figures = figures_of(167, "direct")
+    assert figures["kind"] == "hairline"
+    assert excesses(figures, ("measure", "velocity")) == {}
+    assert "the pressure in it are not accurate" in caplog.text
+
+
+@pytest.mark.parametrize(("k", "warns"), [(2, True), (3, False)])
+def test_a_round_throat_is_right_or_warned_of(k, warns, caplog):
+    """Against lubrication theory, whose own error is of the order of the gap."""
+    gap, radius = 2e-3, 0.499
+    mesh = {"family": "squares", "n": 5, "cut": {"post": f"hypot(x - 0.5, y - 0.5) < {radius}"}}
+    result = vemstokes.permeability({"mesh": mesh, "k": k, "periodic": [["left", "right"], ["bottom", "top"]]})
+    error = result["permeability"][0][0] / (2 * gap**2.5 / (9 * np.pi * np.sqrt(radius))) - 1
+    assert (abs(error) > 0.02) == ("a gap between round walls" in caplog.text) == warns
+
+
+@pytest.mark.parametrize(("velocity", "warns"), [(["0.3 - y", "x - 0.5"], True), ([0, 0], False)])
+def test_a_cusp_draws_a_warning_if_its_walls_move(velocity, warns, caplog):
+    mesh = {"family": "squares", "n": 4, "cut": {"wheel": "hypot(x - 0.5, y - 0.3) < 0.3"}}
+    boundaries = {"wheel": {"velocity": velocity}, "top": {"velocity": [1, 0]}, "default": "no-slip"}
+    vemstokes.solve({"mesh": mesh, "boundaries": boundaries})
+    assert ("in a cusp at (0.5, 0)" in caplog.text) == warns
+    assert "a gap between round walls" not in caplog.text
 
 
 def test_a_study_has_the_optimal_rates(cli):

@@ -157,3 +157,10 @@ def test_a_generated_file_keeps_the_curves_and_the_names(cli):
     assert cli("mesh", "generate", "voronoi", *solids).status == 0
     assert lengths(read_mesh("voronoi.vtu"))["disc"] == pytest.approx(0.2 * PI, abs=1e-9)
     assert "has no name" in cli("mesh", "generate", "squares", "--cut", "x <= 0.5").err
+
+
+def test_a_slit_gets_shorter_cells_and_a_gap_that_stretched_cells_resolve_does_not():
+    slit = cut("not 0.54 < y < 0.541")
+    assert 1 / 128 < slit.cell_diameters.max() < 1 / 32
+    channel = {"family": "squares", "n": 8, "box": [[0, 100], [0, 1]], "cut": {"floor": "y < 0.3"}}
+    assert build_mesh(vemstokes.load_case({"mesh": channel})).cell_count == 8 * 6

@@ -7,6 +7,7 @@ projections miss. Stretched cells in a wide domain feel no such pressure, and do
 import numpy as np
 
 from vemstokes.mesh.stretch import aspects, gap_widths
+from vemstokes.mesh.wedges import wedge_faces
 from vemstokes.problem.problem import Problem
 from vemstokes.vem.element import Elements, transpose
 from vemstokes.vem.terms.term import for_each_component
@@ -24,7 +25,11 @@ SIMPLEX_SHARE = 0.7
 
 
 def thin_aspects(problem: Problem) -> np.ndarray:
-    """Each cell's aspect (cells,), or that of the gap that it lies in if that is less."""
+    """Each cell's aspect (cells,), or that of the gap that it lies in if that is less.
+
+    The tip of a wedge counts as round. No flow passes through it, so nothing leaks, and a stiff stabilisation would
+    only turn what the polynomials miss of the walls' velocity into pressure.
+    """
     mesh, result = problem.mesh, aspects(problem.mesh)
     if result.max() > ROUND_ASPECT:
         cells, centroids = np.arange(mesh.cell_count), mesh.cell_geometry.centroids[:, :, None]
@@ -35,6 +40,7 @@ def thin_aspects(problem: Problem) -> np.ndarray:
         is_wall = (mesh.face_cells[:, 1] < 0) | (np.maximum(first / second, second / first) > WALL_CONTRAST)
         slenderness = np.ptp(mesh.points, axis=0).max() / gap_widths(mesh, is_wall)
         result = np.minimum(result, slenderness / mesh.dimension**1.5)
+        result[mesh.face_cells[wedge_faces(mesh), 0]] = 1
     return result
 
 

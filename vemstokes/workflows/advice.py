@@ -10,6 +10,7 @@ from vemstokes.expressions.evaluation import evaluate
 from vemstokes.expressions.graph import Expression, parts
 from vemstokes.expressions.kernels import STEPS
 from vemstokes.mesh.facets import find_facets
+from vemstokes.mesh.geometry import diameters
 from vemstokes.mesh.stretch import gap_widths
 from vemstokes.mesh.tangles import bulge_heights
 from vemstokes.problem.fields import Field
@@ -17,7 +18,8 @@ from vemstokes.problem.problem import Problem
 from vemstokes.vem.batches import cut
 from vemstokes.vem.equations import Equations
 from vemstokes.vem.quadrature import cell_point_counts, cell_rule, face_rule
-from vemstokes.vem.thin import ORDINARY_ASPECT, ROUND_ASPECT
+from vemstokes.vem.thin import ORDINARY_ASPECT, ROUND_ASPECT, stabilised_aspects
+from vemstokes.workflows.pinches import warn_of_pinches
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +37,7 @@ def advise(equations: Equations, k: int) -> None:
         _of_stretch(equations, k)
         _of_deep_facets(equations)
         _of_deep_bulges(equations, k)
+    warn_of_pinches(equations.problem, k)
     _of_round_walls(equations.problem, k)
     _of_ambient_tractions(equations.problem, k)
     if equations.problem.force:
@@ -48,8 +51,8 @@ def _of_stretch(equations: Equations, k: int) -> None:
     if k == 1:
         middles = mesh.cell_faces.sum(mesh.face_geometry.centroids[mesh.cell_faces.values]) / face_counts[:, None]
         is_centred = np.linalg.norm(middles - mesh.cell_geometry.centroids, axis=1) < 1e-3 * mesh.cell_diameters
-        is_stabilised = (face_counts > 2 * dimension) & (aspects > ORDINARY_ASPECT) & (equations.scheme != "paper")
-        is_harmed = (aspects > ROUND_ASPECT) & ~is_stabilised & ~((face_counts == 2 * dimension) & is_centred)
+        is_cured = (face_counts > 2 * dimension) & (stabilised_aspects(aspects) > 0) & (equations.scheme != "paper")
+        is_harmed = (aspects > ROUND_ASPECT) & ~is_cured & ~((face_counts == 2 * dimension) & is_centred)
         remedy = "Use k >= 2" + " and `scheme: enhanced`" * (equations.scheme == "paper")
     elif equations.scheme == "paper":
         is_harmed, remedy = aspects > ROUND_ASPECT, "Use `scheme: enhanced`"
@@ -91,7 +94,9 @@ def _of_deep_bulges(equations: Equations, k: int) -> None:
     if mesh.curves is None or k not in DEEPEST_BULGES:
         return
     faces, cells = mesh.curves.faces, mesh.face_cells[mesh.curves.faces, 0]
-    depths = bulge_heights(mesh) / gap_widths(mesh, mesh.face_cells[:, 1] < 0)[cells]
+    # The wall along a cell may be in two halves, which together bulge four times as far.
+    parts = np.minimum(mesh.cell_diameters[cells] / diameters(mesh.points, mesh.faces.take(faces)), 2)
+    depths = parts**2 * bulge_heights(mesh) / gap_widths(mesh, mesh.face_cells[:, 1] < 0)[cells]
     depths *= equations.thin_aspects[cells] > ORDINARY_ASPECT
     if (excess := depths.max() / DEEPEST_BULGES[k]) > 1:
         log.warning(

@@ -17,7 +17,7 @@ from vemstokes.mesh.cutting.details import coarse_cells
 from vemstokes.mesh.cutting.merging import Merger
 from vemstokes.mesh.cutting.shapes import Scene, Solid
 from vemstokes.mesh.cutting.slicing import slice_cells
-from vemstokes.mesh.cutting.vertices import drop_idle_vertices, match_periodic_vertices, open_lenses
+from vemstokes.mesh.cutting.vertices import drop_idle_vertices, halve_arcs, match_periodic_vertices, open_lenses
 from vemstokes.mesh.mesh import Group, Mesh
 
 
@@ -51,7 +51,9 @@ def _draft(background: Background) -> Draft:
     merger, tolerance = Merger(pieces, solids < 0), background.tolerance
     merger.reunite()
     merger.merge_slivers()
+    thin_cells = merger.thin_cells()
     drop_idle_vertices(pieces, merger.is_fluid, solids, tolerance)
+    halve_arcs(pieces, thin_cells, solids)
     open_lenses(pieces, merger.is_fluid)
     match_periodic_vertices(pieces, merger.is_fluid, background.periodic, tolerance)
     return assemble(pieces, merger.is_fluid, solids, tolerance)

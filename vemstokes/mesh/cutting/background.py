@@ -23,15 +23,20 @@ BATCH = 1 << 16
 
 
 class Background:
-    """A `mesh` with its `periodic` pairs of faces (n, 2), and each level's sign (cells, levels), 0 if it may vanish."""
+    """A `mesh` with its `periodic` pairs of faces (n, 2), and each level's sign (cells, levels), 0 if it may vanish.
+
+    `given_sizes` (cells, 2) are the length and breadth of the given cell round each. They differ if that is stretched.
+    """
 
     def __init__(self, mesh: Mesh, scene: Scene, periodic: np.ndarray) -> None:
         self.mesh, self.scene, self.periodic = mesh, scene, periodic
         self.signs = np.zeros((mesh.cell_count, len(scene.levels)), dtype=np.int8)
+        diameters = mesh.cell_diameters
+        self.given_sizes = np.stack([diameters, np.minimum(4 * mesh.cell_geometry.measures / diameters, diameters)], 1)
         width = np.ptp(mesh.points, axis=0).min()
         self.tolerance = TOLERANCE * width + 64 * np.spacing(np.abs(mesh.points).max())
         self.smallest_cell = self.tolerance * SMALLEST_CELL / TOLERANCE
-        self._steady_cell = STEADY_CELL * mesh.cell_diameters.min()
+        self._steady_cell = STEADY_CELL * diameters.min()
         self._most_cells = 2 * mesh.cell_count + MOST_NEW_CELLS
 
     def resolve(self) -> None:
@@ -77,6 +82,7 @@ class Background:
             )
         finer = refine(mesh, np.isin(np.arange(mesh.cell_count), cells), self.periodic)
         self.mesh, self.periodic, self.signs = finer.mesh, finer.periodic, self.signs[finer.cell_parents]
+        self.given_sizes = self.given_sizes[finer.cell_parents]
 
     def _find_signs(self, level: Level, signs: np.ndarray) -> None:
         """Fill in the `signs` (cells,) that sampling can tell."""

@@ -15,6 +15,8 @@ from vemstokes.mesh.topology import connected_labels
 
 log = logging.getLogger(__name__)
 
+LEDGE_SHARE = 0.05
+"""A sliver has less than this share of its neighbour's area."""
 NARROWEST_GAP = 10
 """In smallest cells. A narrower one is kept, but not refined."""
 
@@ -23,17 +25,19 @@ def coarse_cells(draft: Draft, background: Background) -> dict[int, Key]:
     """The cells of the background to refine, each with the key of the solid that needs it."""
     scene, mesh = background.scene, draft.mesh
     narrowest = NARROWEST_GAP * background.smallest_cell
-    gaps, widths = hard_gaps(mesh, np.flatnonzero(draft.solids >= 0), narrowest)
+    walls = np.flatnonzero(draft.solids >= 0)
+    gaps, widths = hard_gaps(mesh, walls, background.given_sizes[draft.parents[mesh.face_cells[walls, 0]]], narrowest)
     if (is_fine := widths < narrowest).any():
         gaps, finest = gaps[~is_fine], gaps[widths.argmin()]
-    walls = np.concatenate([_on_small_islands(draft, background), gaps])
+    walls = np.concatenate([_on_small_islands(draft, background), _on_ledges(draft), gaps])
     keys = {face: scene.levels[draft.carriers[face]].key for face in np.flatnonzero(draft.is_astray)}
     keys |= {face: scene.solids[draft.solids[face]].key for face in walls}
     if keys:
-        # A merged cell has grown beyond the one that it stems from.
+        # A merged cell has grown beyond the one that it stems from, which may also be the one that is still coarse.
         faces = np.array(list(keys))
         beneath = locate(background.mesh, polylines(mesh, faces, np.array([0.5]))[:, 0])
-        cells = np.where(beneath < 0, draft.parents[mesh.face_cells[faces, 0]], beneath)
+        parents, sizes = draft.parents[mesh.face_cells[faces, 0]], background.mesh.cell_diameters
+        cells = np.where((beneath < 0) | (sizes[parents] > 1.5 * sizes[beneath]), parents, beneath)
         return dict(zip(cells.tolist(), keys.values(), strict=True))
     if is_fine.any():
         log.warning(
@@ -44,6 +48,16 @@ def coarse_cells(draft: Draft, background: Background) -> dict[int, Key]:
             widths.min(),
         )
     return {}
+
+
+def _on_ledges(draft: Draft) -> np.ndarray:
+    """The walls of slivers that lie along smaller cells, and so could join none of them."""
+    mesh, inner = draft.mesh, np.flatnonzero(draft.mesh.face_cells[:, 1] >= 0)
+    areas, diameters = mesh.cell_geometry.measures, mesh.cell_diameters
+    slivers, others = mesh.face_cells[inner].T, mesh.face_cells[inner].T[::-1]
+    is_ledge = (areas[slivers] < LEDGE_SHARE * areas[others]) & (diameters[slivers] > diameters[others])
+    is_ledge &= mesh.face_geometry.measures[inner] > diameters[slivers] / 4
+    return np.flatnonzero((draft.solids >= 0) & np.isin(mesh.face_cells[:, 0], slivers[is_ledge]))
 
 
 def _on_small_islands(draft: Draft, background: Background) -> np.ndarray:

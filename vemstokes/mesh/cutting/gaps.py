@@ -4,30 +4,45 @@ import numpy as np
 
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged
+from vemstokes.mesh.wedges import FACING_COSINE, wedge_faces
 
-FACING_COSINE = -0.5
 LARGEST_FLARE = 2
 """A gap may widen this many times along one face."""
+LONGEST, THINNING = 1.3, 0.4
+"""A cell in a gap of width w is at most LONGEST w^THINNING long, both in given cells. Where the walls move, a length L
+leaves an error of L^5 / w^2 in the pressure at k = 3, which this keeps at that of the given cells."""
+TIP_ALLOWANCE, LONGEST_AT_TIP = 3, 0.6
+"""The tip of a wedge is less stiff, and may be so many times as long, up to this share of a given cell."""
 SAMPLES = np.linspace(0, 1, 17)
 
 
-def hard_gaps(mesh: Mesh, walls: np.ndarray, narrowest: float) -> tuple[np.ndarray, np.ndarray]:
-    """Those (n,) of the faces `walls` along which a gap widens much or is below `narrowest`, and its widths (n,).
+def hard_gaps(mesh: Mesh, walls: np.ndarray, sizes: np.ndarray, narrowest: float) -> tuple[np.ndarray, np.ndarray]:
+    """Those (n,) of the faces `walls` that are too long for their gap or in one below `narrowest`, and its widths (n,).
 
-    The throat of a gap decides the flow through it. A slit of even width is left to long cells, and a gap that
-    narrows to nothing has no flow to resolve.
+    `sizes` (walls, 2) are the background's `given_sizes`. The throat of a gap decides the flow through it, so there the
+    width may change little along a face. A gap that narrows to nothing has no such flow to resolve.
     """
-    widths = gap_widths(mesh, walls)
-    least, ends = widths.min(axis=1), mesh.faces.values.reshape(-1, 2)[walls]
-    is_closed = least == 0
+    samples, cells = gap_widths(mesh, walls), mesh.face_cells[walls, 0]
+    least = samples.min(axis=1)
+    is_closed = narrows_to_nothing(mesh, walls, least)
+    widths = np.where(is_closed, np.median(samples, axis=1), least)
+    longest = LONGEST * (widths / sizes[:, 1]) ** THINNING
+    is_tip = np.isin(cells, mesh.face_cells[wedge_faces(mesh), 0])
+    longest[is_tip] = np.minimum(TIP_ALLOWANCE * longest[is_tip], LONGEST_AT_TIP)
+    is_hard = (mesh.cell_diameters[cells] > sizes[:, 0] * longest) & (widths > narrowest)
+    is_hard |= ~is_closed & ((samples.max(axis=1) > LARGEST_FLARE * least) | (least < narrowest))
+    return walls[is_hard], widths[is_hard]
+
+
+def narrows_to_nothing(mesh: Mesh, walls: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """Whether (n,) the wall leads from each face, with ever smaller `least` widths (n,), to where the gap closes."""
+    ends, is_closed = mesh.faces.values.reshape(-1, 2)[walls], least == 0
     while True:
         at_vertices = np.full(len(mesh.points), np.inf)
         np.minimum.at(at_vertices, ends[is_closed], least[is_closed, None])
         if not (is_next := ~is_closed & (at_vertices[ends].min(axis=1) < least) & np.isfinite(least)).any():
-            break
+            return np.asarray(is_closed)
         is_closed |= is_next
-    is_hard = ~is_closed & ((widths.max(axis=1) > LARGEST_FLARE * least) | (least < narrowest))
-    return walls[is_hard], least[is_hard]
 
 
 def gap_widths(mesh: Mesh, walls: np.ndarray) -> np.ndarray:

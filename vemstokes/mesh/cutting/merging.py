@@ -13,10 +13,14 @@ SMALL, THIN = 0.35, 0.5
 MOST_HIDDEN, MOST_HIDDEN_IN_GAP = 0.01, 0.15
 """The share of a cell's area that may count negatively in the cones from its centroid. Between curved walls that
 come close, no cell can be star-shaped."""
+HARMLESS = 1e-3
+"""A cell that is past those shares already may still take in a speck that adds no more than this."""
 LEAST_CONTACT, SPECK = 0.1, 0.3
 """A sliver joins a neighbour along at least this share of its outline, unless it is this small beside it."""
 LONGEST_TIP = 1.5
 """The tip of a wedge or a cusp grows up to this many uncut cells: the thinner it is, the less sure its pressure."""
+SLENDER = 0.2
+"""A thin cell has less than this area over its squared diameter. A square has 0.5."""
 OUTLINE_DEGREE = 6
 
 
@@ -40,6 +44,7 @@ class Merger:
         edges = sorted({half // 2 for piece in self._cut for half in pieces.loop(piece)})
         arcs = pieces.arcs(edges, OUTLINE_DEGREE)
         points = arcs.points(lobatto(OUTLINE_DEGREE)[None])
+        self._forms: dict[tuple[int, ...], Form] = {}
         self._curves = {edges[row]: points[row] for row in np.flatnonzero(arcs.is_curved)}
 
     def reunite(self) -> None:
@@ -63,6 +68,11 @@ class Merger:
             )
             if not sum(self._merge(piece) for piece in pending):
                 return
+
+    def thin_cells(self) -> list[int]:
+        """Of those with a wall, once merging is done."""
+        cells = [piece for piece, loop in self._pieces.loops.items() if self.is_fluid[piece] and self._has_arc(loop)]
+        return [piece for piece in cells if self._form(self._pieces.loop(piece)).roundness < SLENDER]
 
     def _merge(self, piece: int) -> bool:
         form, contacts = self._form(self._pieces.loop(piece)), self._contacts(piece)
@@ -105,13 +115,22 @@ class Merger:
         """The loop and the form of its union with each of the others, where that is nearly star-shaped."""
         loops = {other: self._pieces.union(piece, other) for other in others}
         unions = {other: (loop, self._form(loop)) for other, loop in loops.items() if loop}
-        return {other: union for other, union in unions.items() if union[1].hidden <= most_hidden}
+        return {
+            other: (loop, union)
+            for other, (loop, union) in unions.items()
+            if union.hidden <= max(most_hidden, self._form(self._pieces.loop(other)).hidden + HARMLESS)
+        }
 
     def _absorb(self, piece: int, other: int, loop: list[int]) -> None:
         self._pieces.assign(piece, loop)
         self.is_fluid[other] = False
 
     def _form(self, loop: list[int]) -> Form:
+        if (key := tuple(loop)) not in self._forms:
+            self._forms[key] = self._measure(loop)
+        return self._forms[key]
+
+    def _measure(self, loop: list[int]) -> Form:
         points = np.vstack([self._path(half) for half in loop])
         points -= points[0].copy()
         following = np.roll(points, -1, axis=0)

@@ -66,3 +66,17 @@ def open_lenses(pieces: Pieces, is_fluid: np.ndarray) -> None:
             arcs = pieces.arcs([half // 2 for half in loop])
             row = np.abs(arcs.bulges).max(axis=(1, 2)).argmax()
             pieces.split_edge(loop[row] // 2, arcs.points(np.array([[0.5]]))[row, 0])
+
+
+def halve_arcs(pieces: Pieces, cells: list[int], solids: np.ndarray) -> None:
+    """Put a vertex in the middle of each curved wall of these thin cells.
+
+    What a curved face's moments miss of a moving wall's velocity comes back in the pressure, over the square of the
+    cell's thickness. Halves miss 4^k times less, and a wall with a given velocity has no unknowns.
+    """
+    behind = np.append(solids, -1)
+    edges = [half // 2 for piece in cells for half in pieces.loop(piece) if behind[pieces.owners[half ^ 1]] >= 0]
+    arcs = pieces.arcs(edges)
+    middles = arcs.points(np.array([[0.5]]))[:, 0]
+    for row in np.flatnonzero(arcs.is_curved):
+        pieces.split_edge(edges[row], middles[row])
