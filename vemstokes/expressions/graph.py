@@ -73,7 +73,7 @@ class Expression:
         divisor = _operand(other)
         if not divisor.is_number or divisor.is_zero:
             return self * divisor**-1
-        coefficient, rest = _split(self)  # a true division keeps 0.3/0.1 what it is on a calculator
+        coefficient, rest = split(self)  # a true division keeps 0.3/0.1 what it is on a calculator
         return multiply(coefficient / divisor.value, rest)
 
     def __pow__(self, exponent: Operand) -> Expression:
@@ -146,7 +146,7 @@ def add(*operands: Operand) -> Expression:
     """The sum, with like terms collected and the constant last."""
     coefficients: dict[Expression, float] = {}
     for term in _flattened("+", operands):
-        coefficient, rest = _split(term)
+        coefficient, rest = split(term)
         coefficients[rest] = coefficients.get(rest, 0.0) + coefficient
     order = sorted(coefficients, key=lambda rest: (rest is ONE, rest.rank))
     terms = [multiply(coefficients[rest], rest) for rest in order if coefficients[rest]]
@@ -188,7 +188,7 @@ def _joined(name: str, arguments: list[Expression], neutral: Expression) -> Expr
     return node(name, *arguments) if len(arguments) > 1 else next(iter(arguments), neutral)
 
 
-def _split(term: Expression) -> tuple[float, Expression]:
+def split(term: Expression) -> tuple[float, Expression]:
     """A term's constant factor, and the rest."""
     first, *rest = _flattened("*", [term])
     return (first.value, _joined("*", rest, ONE)) if first.is_number else (1.0, term)

@@ -18,6 +18,7 @@ from vemstokes.expressions.graph import (
     node,
     number,
     parts,
+    split,
 )
 from vemstokes.expressions.kernels import ELEMENTARY
 from vemstokes.expressions.tokens import Token, tokenize
@@ -131,7 +132,8 @@ class _Parser:
         return add(*terms)
 
     def _product(self) -> Expression:
-        factors = [self._signed()]
+        coefficient, first = split(self._signed())  # or each division would rebuild a long first factor
+        factors = [number(coefficient), first]
         while sign := self._take("*", "/"):
             factor = self._signed()
             if sign == "*":
