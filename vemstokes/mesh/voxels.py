@@ -1,6 +1,7 @@
 """A mesh with a cell for each fluid pixel of an image. Arrays here have the axes (y, x) or (z, y, x)."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from vemstokes.mesh.polygons import Patches
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.sides import SIDE_NAMES
 from vemstokes.mesh.winding import windings
+from vemstokes.runtime.pages import small_pages
 
 SOLID = "solid"
 _SIDES: dict[int, dict[tuple[int, int], tuple[int, ...]]] = {
@@ -49,11 +51,25 @@ def without_sealed_pores(fluid: np.ndarray, periodic: Collection[int]) -> tuple[
     return is_open[pores][labels], int(np.count_nonzero(~is_open)) - 1
 
 
+@small_pages()
 def voxel_mesh(fluid: np.ndarray, spacing: np.ndarray, periodic: Collection[int], **provenance: Any) -> Mesh:
     """`spacing` (d,) and the `periodic` axes count x, y, z. Every side of the box has its group, even an empty one.
 
     The grid gives the faces and the geometry outright, with no sort and no search. `provenance` goes to the `Mesh`.
     """
+    mesh, places, columns = _connect(fluid, spacing, periodic)
+    mesh = replace(mesh, **provenance)
+    centres = 2.0 * places + 1  # in half pixels
+    vars(mesh).update(  # these are cached properties
+        face_geometry=_face_geometry(mesh.faces, centres[mesh.face_cells[:, 0]], columns, spacing),
+        cell_geometry=CellGeometry(np.full(len(places), spacing.prod()), centres * (spacing / 2)),
+        cell_diameters=np.full(len(places), np.linalg.norm(spacing)),
+    )
+    return mesh
+
+
+def _connect(fluid: np.ndarray, spacing: np.ndarray, periodic: Collection[int]) -> tuple[Mesh, np.ndarray, np.ndarray]:
+    """The mesh, each cell's indices (cells, d), and which side (faces,) of its first cell each face is."""
     sides = _SIDES[fluid.ndim]
     # A rim of solid gives every pixel all its neighbours, and room to number the nodes like the pixels.
     padded = np.pad(fluid, 1)
@@ -78,15 +94,8 @@ def voxel_mesh(fluid: np.ndarray, spacing: np.ndarray, periodic: Collection[int]
         Ragged.from_matrix(faces),
         np.stack([cells, neighbours[is_first]], axis=1, dtype=int),
         _boundaries(fluid, places, faces, neighbours < 0, periodic),
-        **provenance,
     )
-    centres = 2.0 * places + 1  # in half pixels
-    vars(mesh).update(  # these are cached properties
-        face_geometry=_face_geometry(mesh.faces, centres[cells], columns, spacing),
-        cell_geometry=CellGeometry(np.full(len(pixels), spacing.prod()), centres * (spacing / 2)),
-        cell_diameters=np.full(len(pixels), np.linalg.norm(spacing)),
-    )
-    return mesh
+    return mesh, places, columns
 
 
 def _numbering(chosen: np.ndarray, size: int) -> np.ndarray:
