@@ -42,7 +42,7 @@ def _of_cusps(problem: Problem) -> None:
             log.warning(
                 "Two walls meet in a cusp at %s, and move. The pressure there is unreliable; if they slide or press on "
                 "each other it is infinite, and so are the forces. Leave a gap between them.",
-                format_point(mesh.points[np.intersect1d(*(mesh.faces[face] for face in faces))[0]]),
+                format_point(mesh.points[mesh.faces[faces[0]][1]]),
             )
             return
 
