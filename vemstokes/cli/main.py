@@ -17,6 +17,7 @@ from vemstokes.cli import console, init, mesh, options, permeability, report, so
 from vemstokes.errors import InputError, VemStokesError
 from vemstokes.output.files import remove_unfinished
 from vemstokes.runtime.launchers import launch, leave_slurm_step
+from vemstokes.runtime.memory import reuse_freed_memory
 from vemstokes.runtime.team import current_team, set_team
 
 CLOSED_PIPE_STATUS = 141
@@ -50,6 +51,7 @@ def main() -> None:
         signal.signal(number, _stop)
     with suppress(AttributeError):  # a name that the terminal's encoding lacks must not cost the result
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    reuse_freed_memory()
     arguments, (ranks, rank) = sys.argv[1:], launch()
     if ranks == 1:
         leave_slurm_step()

@@ -1,7 +1,7 @@
 """Users' text, made harmless for wherever it is written."""
 
 import re
-from xml.sax.saxutils import quoteattr
+from html import escape
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"}
@@ -24,4 +24,4 @@ def for_latex(text: str) -> str:
 
 def for_xml_attribute(text: str) -> str:
     """The text in quotes."""
-    return quoteattr(printable(text), {'"': "&quot;"})
+    return '"' + escape(printable(text), quote=False).replace('"', "&quot;") + '"'

@@ -10,6 +10,7 @@ from vemstokes.errors import SolveError
 from vemstokes.runtime.cgroups import enclosing_cgroups
 
 _CGROUP_FILES = {1: ("memory.limit_in_bytes", "total_rss"), 2: ("memory.max", "anon")}
+_MALLOC_SETTINGS = {"M_TRIM_THRESHOLD": (-1, 1 << 30), "M_MMAP_THRESHOLD": (-3, 1 << 25), "M_ARENA_MAX": (-8, 1)}
 
 _wait_for_room: Callable[[float], None] | None = None
 
@@ -44,6 +45,16 @@ def require_memory(needed: float, what: str, remedy: str, processes: int = 1) ->
         f"{what} needs about {needed / 1e9:.3g} GB of memory{whose}, and {available / 1e9:.3g} GB is available. "
         + remedy
     )
+
+
+def reuse_freed_memory() -> None:
+    """Have glibc keep large freed blocks in one heap, since fresh pages cost more than the arithmetic on them.
+
+    This is for a process of our own: a program that imports vemstokes keeps its allocator's settings.
+    """
+    with suppress(AttributeError, OSError, TypeError):
+        for setting in _MALLOC_SETTINGS.values():
+            ctypes.CDLL(None).mallopt(*setting)
 
 
 def release_freed_memory() -> None:
