@@ -120,3 +120,30 @@ def bearing(eccentricity, triangles, stress, clearance=5e-5):
     load = 12 * np.pi * viscosity * spin * radius**3 / clearance**2
     load *= eccentricity / ((2 + eccentricity**2) * np.sqrt(1 - eccentricity**2))
     return np.linalg.norm(np.abs(force) - [0, load]) / load
+
+
+def stretched_cases():
+    """Small cavities on each kind of stretched mesh, as (case, mesh)."""
+
+    def cavity(family, n, height=1.0, grading=0.0, **keys):
+        dimension = len(n)
+        mesh = generate(family, n, [[0, 1], [0, height], [0, 1]][:dimension])
+        if grading:
+            points = mesh.points.copy()
+            points[:, 1] = np.expm1(grading * points[:, 1]) / np.expm1(grading)
+            mesh = replace(mesh, points=points, origin={})
+        sides = {"top": {"velocity": ["x*(1 - x)", 0, 0][:dimension]}, "default": "no-slip"}
+        return {"mesh": "given", "boundaries": sides} | keys, mesh
+
+    ends = {"top": {"velocity": [1, 0]}, "bottom": "slip"}
+    return {
+        "triangles": cavity("triangles", [3, 150]),
+        "skewed": cavity("quads", [3, 300]),
+        "many-bundles": cavity("squares", [40, 12], height=0.03),
+        "gap": cavity("quads", [16, 16], height=0.01),
+        "layers": cavity("squares", [20, 24], grading=7, stress="symmetric"),
+        "periodic": cavity("squares", [4, 200], boundaries=ends, periodic=[["left", "right"]], force=["sin(9*y)", "x"]),
+        "gap-in-layers": cavity("squares", [12, 24], height=0.03, grading=4),
+        "layers-3d": cavity("cubes", [5, 9, 5], grading=6),
+        "gap-3d": cavity("cubes", [4, 4, 4], height=0.01),
+    }

@@ -10,6 +10,7 @@ from vemstokes.cli import bars
 UNNEEDED = {
     *("sympy", "matplotlib", "meshio", "PIL", "pyamg", "rich", "multiprocessing", "numpy.f2py", "numpy.testing"),
     *("scipy.special", "scipy.spatial", "scipy.ndimage", "scipy.io", "scipy.sparse.csgraph"),
+    *("scipy.linalg", "scipy.sparse.linalg"),
     *("vemstokes.meshfiles", "vemstokes.mesh.cutting"),
 }
 CASES = {

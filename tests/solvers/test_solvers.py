@@ -5,7 +5,7 @@ from support import FLOW_CASES, assert_same_results
 import vemstokes
 from vemstokes.runtime import memory, threads
 from vemstokes.runtime.team import ALONE
-from vemstokes.solvers import factorisation
+from vemstokes.solvers import driver, factorisation, krylov
 from vemstokes.vem.space import Sizes
 from vemstokes.workflows import planning
 from vemstokes.workflows.planning import Workload, choose_method
@@ -50,6 +50,8 @@ def test_a_long_channel_takes_few_iterations(solver):
 def test_auto_falls_back_on_the_direct_solver(monkeypatch, caplog):
     monkeypatch.setattr(Workload, "is_quicker_direct", lambda self: False)
     monkeypatch.setattr(planning, "STRETCH_LIMIT", np.inf)
+    monkeypatch.setattr(Workload, "gaps_fit", lambda *_: False)
+    monkeypatch.setitem(driver.TRIAL_ITERATIONS, "iterative", 40)
     mesh = {"family": "quads", "n": 16, "box": [[0, 1000], [0, 1]]}
     solution = vemstokes.solve({"mesh": mesh, "boundaries": CHANNEL})
     assert solution.record["solver"]["method"] == "direct"
@@ -67,6 +69,33 @@ def test_no_convergence_is_a_failure_with_both_residuals(cli, method, setting):
     assert (result.status, result.out) == (1, "")
     assert "relative residual is" in result.err
     assert "is required" in result.err
+
+
+def test_short_cycles_save_memory_and_lose_little(monkeypatch):
+    case = PAPER | {"solver": "iterative"}
+    whole, lengths, gmres = vemstokes.solve(case).record, [], krylov.gmres
+
+    def counted(*arguments):
+        correction, steps = gmres(*arguments)
+        lengths.append(steps)
+        return correction, steps
+
+    monkeypatch.setattr(krylov, "LEAN_NUMBERS", 0)
+    monkeypatch.setattr("vemstokes.solvers.iterative.gmres", counted)
+    assert_same_results(vemstokes.solve(case).record, whole)
+    assert max(lengths) <= 15 < whole["solver"]["iterations"]
+    assert sum(lengths) < 1.2 * whole["solver"]["iterations"]
+
+
+@pytest.mark.parametrize("walls", ["no-slip", "slip", {"slip_length": 0.01}])
+def test_the_level_of_cell_values_serves_walls_of_each_kind(walls):
+    """Enough faces that the means are not factorised, and a jump in the viscosity."""
+    sides = {"top": {"velocity": ["x*(1 - x)", 0, 0]}, "right": "outflow", "default": walls}
+    case = {"mesh": {"family": "cubes", "n": 8}, "k": 1, "boundaries": sides, "stress": "gradient"}
+    case["viscosity"] = "where(x < 0.5, 1, 1000)"
+    direct, iterative = (vemstokes.solve(case | {"solver": method}).record for method in ("direct", "iterative"))
+    assert iterative["solver"]["iterations"] < 70
+    assert_same_results(iterative, direct)
 
 
 def test_a_looser_tolerance_is_met_sooner():

@@ -71,10 +71,8 @@ def test_the_sparse_blocks_are_the_operator(system):
     np.testing.assert_allclose(np.concatenate(rows), system.multiply(system.join(*parts)), atol=1e-10)
 
 
-def test_the_coarse_space_has_one_prolongation(system):
+def test_the_coarse_restriction_is_the_transpose_of_the_prolongation(system):
     coarse, rng = CoarseSpace(system), np.random.default_rng(0)
     means = rng.standard_normal((len(system.constraints.free_faces), system.sizes.dimension))
     residual = system.constraints.project(system.split(rng.standard_normal(system.size))[0])
-    matrix = coarse.prolongation()
-    np.testing.assert_allclose(on_all_components(matrix, means), coarse.prolong(means.copy()).ravel(), atol=1e-12)
-    np.testing.assert_allclose(on_all_components(matrix.T, residual), coarse.restrict(residual).ravel(), atol=1e-12)
+    assert np.vdot(residual, coarse.prolong(means.copy())) == pytest.approx(np.vdot(coarse.restrict(residual), means))

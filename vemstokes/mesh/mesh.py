@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from vemstokes.mesh import geometry
+from vemstokes.mesh.apexes import Apexes, find_apexes
 from vemstokes.mesh.curves import Curves, Surface, gauss_grid, sample
 from vemstokes.mesh.polygons import Patches, polygon_patches
 from vemstokes.mesh.ragged import Ragged
@@ -119,6 +120,11 @@ class Mesh:
     @cached_property
     def cell_diameters(self) -> np.ndarray:
         return geometry.diameters(self.points, self.cell_vertices)
+
+    @cached_property
+    def apexes(self) -> Apexes:
+        """In 3D, those of the cones that tile each cell."""
+        return find_apexes(self)
 
     @cached_property
     def polygon_patches(self) -> Patches:

@@ -4,65 +4,44 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import qr
-from scipy.sparse.linalg import LinearOperator, cg
 
 from vemstokes.solvers.factorisation import Factoriser, factorise, factorise_with_pivots
-from vemstokes.solvers.krylov import gmres
+from vemstokes.solvers.krylov import conjugate_gradients, gmres
 from vemstokes.system.blocks import whole_matrix
+from vemstokes.system.compressible import CompressibleInverse
 from vemstokes.system.linear import LinearSystem
-from vemstokes.system.schur import SchurPreconditioner, least_compliances
-
-AUGMENTATION = 1e5
-"""Larger means fewer iterations on long domains, and a worse-conditioned matrix."""
+from vemstokes.system.schur import SchurPreconditioner
 
 
 class ScalarRoute:
     """For a velocity block of d Laplacians: factorise one, and run CG on the pressure's Schur complement."""
 
     def __init__(self, system: LinearSystem) -> None:
-        self.system, operators = system, system.operators
+        self.system, operators, dimension = system, system.operators, system.sizes.dimension
         matrix = operators.velocity_matrix((batch.stiffness for batch in operators.batches), coupled=False)
-        self._solve = factorise(matrix, is_symmetric=True, dimension=system.sizes.dimension)
-        self._schur = SchurPreconditioner(
-            system, self._solve, lambda darcy: factorise(darcy.matrix, darcy.is_symmetric)
-        )
+        self._solve = factorise(matrix, is_symmetric=True, dimension=dimension)
+        self._schur = SchurPreconditioner(system, self._solve, lambda darcy: factorise(darcy.matrix, True, dimension))
 
     def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
-        system, operators, extension = self.system, self.system.operators, self.system.constraints.extension
+        system, operators = self.system, self.system.operators
         momentum, continuity = system.split(residual / system.scales)
-        scales, null_vectors = system.scales[system.velocity_size :], system.null_vectors[system.velocity_size :]
-
-        def unscaled(pressure: np.ndarray) -> np.ndarray:
-            return (scales * pressure).reshape(continuity.shape)
+        scales, null_vectors = system.split(system.scales)[1], system.null_vectors[system.velocity_size :]
 
         def deflate(scaled: np.ndarray) -> np.ndarray:
-            return scaled - null_vectors @ (null_vectors.T @ scaled)
+            return scaled - (null_vectors @ (null_vectors.T @ scaled.ravel())).reshape(scaled.shape)
 
         def schur_complement(scaled: np.ndarray) -> np.ndarray:
-            pressure = unscaled(scaled)
-            velocity = self._solve(operators.gradient(pressure))
-            return deflate(scales * operators.continuity(extension @ velocity, -pressure).ravel())
+            pressure = scales * scaled
+            return deflate(scales * operators.continuity(self._solve(operators.gradient(pressure)), -pressure))
 
         def precondition(scaled: np.ndarray) -> np.ndarray:
-            return deflate(self._schur((scaled / scales).reshape(continuity.shape)).ravel() / scales)
+            return deflate(self._schur(scaled / scales) / scales)
 
-        defect = operators.continuity(extension @ self._solve(momentum), 0 * continuity) - continuity
-        complement, inverse = (
-            LinearOperator((len(scales),) * 2, action, dtype=float) for action in (schur_complement, precondition)
-        )
-        counted: list[None] = []
-        scaled, _ = cg(
-            complement,
-            deflate(scales * defect.ravel()),
-            rtol=1e-15,
-            atol=target,
-            maxiter=steps,
-            M=inverse,
-            callback=lambda _: counted.append(None),
-        )
-        pressure = unscaled(scaled)
-        return system.join(self._solve(momentum - operators.gradient(pressure)), pressure), max(1, len(counted))
+        defect = deflate(scales * (operators.continuity(self._solve(momentum), 0 * continuity) - continuity))
+        target = max(target, 1e-15 * float(np.linalg.norm(defect)))
+        scaled, taken = conjugate_gradients(schur_complement, precondition, defect, target, steps)
+        pressure = scales * scaled
+        return system.join(self._solve(momentum - operators.gradient(pressure)), pressure), max(1, taken)
 
 
 class FactorisedRoute(ABC):
@@ -80,30 +59,16 @@ class FactorisedRoute(ABC):
 
 
 class CoupledRoute(FactorisedRoute):
-    """For every form and condition: factorise A + G W D, the Schur complement of a slightly compressible fluid."""
+    """For every form and condition: factorise the velocity matrix of a slightly compressible fluid."""
 
     def __init__(self, system: LinearSystem, factoriser: Factoriser) -> None:
-        self.system, operators, sizes = system, system.operators, system.sizes
-        softness = least_compliances(system)[:, None, None] / AUGMENTATION * np.eye(sizes.pressure)
-        compliances = [batch.compliance for batch in operators.batches]
-        self._weights = np.linalg.inv(system.discretisation.per_cell(compliances, softness.shape[1:]) + softness)
-        blocks = (
-            batch.coupled(batch.stiffness) + batch.gradient @ self._weights[batch.cells] @ batch.divergence
-            for batch in operators.batches
+        self.system, everywhere = system, np.ones(system.operators.pressure_shape[0], dtype=bool)
+        self._inverse = CompressibleInverse(
+            system, lambda whole: factoriser(whole.matrix, whole.is_symmetric, system.sizes.dimension), everywhere
         )
-        matrix = operators.velocity_matrix(blocks, coupled=True) + system.regularisation(sizes.face)
-        self._solve = factoriser(matrix, system.structure.is_symmetric, sizes.dimension)
 
     def _precondition(self, vector: np.ndarray) -> np.ndarray:
-        system, operators = self.system, self.system.operators
-        momentum, continuity = system.split(vector)
-        load = momentum + operators.gradient(self._weigh(continuity))
-        velocity = system.constraints.project(self._solve(load.reshape(-1, 1)).reshape(load.shape))
-        divergence = operators.continuity(system.constraints.extension @ velocity, 0 * continuity)
-        return system.join(velocity, self._weigh(divergence - continuity))
-
-    def _weigh(self, pressure: np.ndarray) -> np.ndarray:
-        return (self._weights @ pressure[:, :, None])[:, :, 0]
+        return self._inverse(vector)
 
 
 class PivotedRoute(FactorisedRoute):
@@ -124,6 +89,8 @@ class PivotedRoute(FactorisedRoute):
 
 def _anchors(null_vectors: sparse.csc_array) -> np.ndarray:
     """As many unknowns as there are null vectors, at which these are as independent as can be."""
+    from scipy.linalg import qr
+
     rows = np.unique(null_vectors.indices)
     if not len(rows):
         return rows

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from vemstokes.runtime.mpi import import_petsc
 from vemstokes.runtime.team import Team
+from vemstokes.system.linear import LinearSystem
 
 PETSc = import_petsc("The case asks for `solver: petsc`")
 FEWEST_CELLS_TO_PARTITION = 20
@@ -40,29 +41,26 @@ def partition(links: np.ndarray, count: int, team: Team) -> np.ndarray:
 
 
 class Layout:
-    """Entries with their `owners` (n,), renumbered so that each rank's are consecutive. PETSc sees x / `scales`."""
+    """Some `unknowns` (n,) of x, numbered so that each rank's own are consecutive. PETSc sees x / `scales`."""
 
-    def __init__(self, team: Team, owners: np.ndarray, scales: np.ndarray, block: int = 1) -> None:
-        self.team, self.owners, self.scales, self.block = team, owners.astype(np.int32), scales, block
-        self.own = np.flatnonzero(owners == team.rank)
-        self.numbers = np.empty(len(owners), dtype=PETSc.IntType)
-        self.numbers[np.argsort(owners, kind="stable")] = np.arange(len(owners))
-        self.sizes = len(self.own), len(owners)
+    def __init__(self, system: LinearSystem, unknowns: np.ndarray | slice, block: int = 1) -> None:
+        self.team, self.block, self.scales = system.team, block, system.scales[unknowns]
+        self.owners = system.owners[unknowns]
+        self.own = np.flatnonzero(self.owners == self.team.rank)
+        self.numbers = np.empty(len(self.owners), dtype=PETSc.IntType)
+        self.numbers[np.argsort(self.owners, kind="stable")] = np.arange(len(self.owners))
+        self.sizes = len(self.own), len(self.owners)
 
-    def scatter(self, whole: np.ndarray) -> Any:
-        """The distributed copy of an array that every rank has."""
+    def scatter(self, values: np.ndarray) -> Any:
+        """The distributed copy of values (n,)."""
         vector = PETSc.Vec().createMPI(self.sizes, bsize=self.block, comm=communicator(self.team))
-        vector.setArray(whole[self.own])
+        vector.setArray(values[self.own])
         return vector
 
     def gather(self, vector: Any) -> np.ndarray:
-        whole = np.zeros(len(self.owners))
-        whole[self.own] = vector.array_r
-        return self.team.sum(whole)
-
-    def inverse(self) -> "Layout":
-        """The same layout, for the rows of a matrix that gives unknowns and not residuals."""
-        return Layout(self.team, self.owners, 1 / self.scales, self.block)
+        values = np.zeros(len(self.owners))
+        values[self.own] = vector.array_r
+        return self.team.sum(values)
 
 
 def distribute(terms: Sequence[sparse.csr_array], rows: Layout, columns: Layout) -> Any:

@@ -34,6 +34,7 @@ class SolverSettings:
     """`method` is direct, iterative or petsc. `options` are PETSc's.
 
     `direct_routes`: how many of the scalar, the coupled and the pivoted route may be tried, after `iterative` too.
+    `solves_gaps`: whether the other methods have the memory to factorise thin gaps.
     """
 
     method: str
@@ -41,6 +42,7 @@ class SolverSettings:
     max_iterations: int | None = None
     options: dict[str, Any] = field(default_factory=dict)
     direct_routes: int = 3
+    solves_gaps: bool = True
 
 
 @dataclass(frozen=True)
@@ -114,11 +116,13 @@ class LinearSolver:
         if self._settings.method == "petsc":
             from vemstokes.solvers.petsc import PetscRoute
 
-            return [Route("petsc", "petsc", partial(PetscRoute, options=self._settings.options))]
+            build = partial(PetscRoute, options=self._settings.options, solves_gaps=self._settings.solves_gaps)
+            return [Route("petsc", "petsc", build)]
         direct = [
             Route("scalar", "direct", ScalarRoute),
             Route("coupled", "direct", partial(CoupledRoute, factoriser=self._factoriser)),
             Route("pivoted", "direct", PivotedRoute),
         ]
-        first = [Route("iterative", "iterative", IterativeRoute)] if self._settings.method == "iterative" else []
+        iterative = Route("iterative", "iterative", partial(IterativeRoute, solves_gaps=self._settings.solves_gaps))
+        first = [iterative] if self._settings.method == "iterative" else []
         return first + direct[0 if system.structure.is_laplacian else 1 : self._settings.direct_routes]

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from vemstokes.errors import SolveError
 from vemstokes.solvers.factorisation import factorise
@@ -31,6 +30,8 @@ def least_eigenvalue(
     if size <= 2 * LANCZOS_VECTORS:
         pressure = np.linalg.eigh(complement(np.eye(size)))[1][:, :1]
     else:
+        from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
         operator, start = LinearOperator((size, size), complement, dtype=float), np.random.default_rng(0).random(size)
         try:
             pressure = eigsh(operator, 1, which="SA", v0=start - 0.5, ncv=LANCZOS_VECTORS, tol=1e-8, maxiter=500)[1]

@@ -33,7 +33,8 @@ def has_fast_factorisation() -> bool:
 class Factoriser:
     """Factorises one matrix after another, and analyses each pattern once."""
 
-    def __init__(self) -> None:
+    def __init__(self, threads: int | None = None) -> None:
+        self._threads = threads or thread_count()
         self._analysis: Any = None
         self._pattern: tuple[np.ndarray, ...] | None = None
 
@@ -50,13 +51,13 @@ class Factoriser:
             # On a 2D mesh minimum degree orders as well as nested dissection, and in less time.
             options: dict[str, Any] = {
                 "ordering": "amd" if dimension == 2 else "auto",
-                "threads": thread_count(),
+                "threads": self._threads,
                 "force_accept": True,
             }
+            columns.sum_duplicates()  # which sorts them, and spares rslab three copies
             if self._pattern is None:  # most runs have one matrix, and should keep nothing of it
                 self._pattern = np.empty(0), np.empty(0), np.empty(0)
                 return (rslab.ldlt if is_symmetric else rslab.lu)(columns, **options).solve_many
-            columns.sort_indices()
             pattern = np.array(is_symmetric), columns.indptr, columns.indices
             if not all(np.array_equal(*pair) for pair in zip(pattern, self._pattern, strict=True)):
                 self._analysis = rslab.analyze(columns, path="ldlt" if is_symmetric else "lu", **options)

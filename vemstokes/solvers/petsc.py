@@ -1,7 +1,7 @@
-"""The PETSc route: the iterative route's preconditioner, with PETSc's distributed GMRES, smoother and multigrid.
+"""The PETSc route: the iterative route's preconditioner, with PETSc's distributed GMRES and multigrid.
 
-In PETSc's options the field split's blocks are `velocity` and `pressure`. The solvers inside them have the prefixes
-`means_`, for the velocity's coarse level, and `darcy_`.
+In PETSc's options its inner solvers have the prefixes `means_`, for the velocity's coarse level, `darcy_` and `gaps_`.
+Options for another `pc_type`, or for the field split's blocks `velocity` and `pressure`, get K as an assembled matrix.
 """
 
 from collections.abc import Iterator
@@ -16,9 +16,11 @@ from vemstokes.errors import SolveError
 from vemstokes.runtime.memory import release_freed_memory
 from vemstokes.solvers import shells
 from vemstokes.solvers.distribution import Layout, PETSc, communicator, distribute
-from vemstokes.solvers.multigrid import COARSEST_SIZE, SMOOTHED_RANGE, SMOOTHING_STEPS
+from vemstokes.solvers.krylov import Operator
+from vemstokes.solvers.multigrid import COARSEST_SIZE
+from vemstokes.solvers.preconditioner import BlockPreconditioner, VelocityCycle
+from vemstokes.system.auxiliary import AuxiliaryMatrix, Inverters, Solver
 from vemstokes.system.blocks import sparse_blocks
-from vemstokes.system.coarse import CoarseSpace
 from vemstokes.system.linear import LinearSystem
 from vemstokes.system.schur import SchurPreconditioner
 
@@ -26,59 +28,59 @@ DEFAULT_OPTIONS: dict[str, Any] = {
     "ksp_type": "gmres",
     "ksp_gmres_restart": 100,
     "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
-    "pc_type": "fieldsplit",
-    "pc_factor_mat_solver_type": "mumps",
-    "pc_fieldsplit_type": "schur",
-    "pc_fieldsplit_schur_fact_type": "upper",
-    "fieldsplit_velocity_ksp_type": "preonly",
-    "fieldsplit_velocity_pc_type": "mg",
-    "fieldsplit_velocity_pc_mg_levels": 2,
-    "fieldsplit_velocity_pc_mg_type": "kaskade",
-    "fieldsplit_velocity_pc_mg_galerkin": "none",
-    "fieldsplit_velocity_mg_levels_ksp_chebyshev_esteig": "0,{},0,{}".format(*SMOOTHED_RANGE),
-    "fieldsplit_velocity_mg_levels_ksp_max_it": SMOOTHING_STEPS,
-    "fieldsplit_velocity_mg_coarse_pc_type": "python",
     "means_pc_type": "gamg",
     "means_pc_gamg_threshold": 0.025,
     "means_pc_gamg_coarse_eq_limit": COARSEST_SIZE,
     "means_mg_levels_ksp_max_it": 3,
     "means_mg_levels_pc_type": "jacobi",
+    "darcy_pc_type": "gamg",
+    "gaps_pc_type": "lu",
+    "gaps_pc_factor_mat_solver_type": "mumps",
+    "gaps_mat_mumps_icntl_14": 100,
+}
+ASSEMBLED_OPTIONS: dict[str, Any] = {
+    "pc_type": "fieldsplit",
+    "pc_factor_mat_solver_type": "mumps",
+    "pc_fieldsplit_type": "schur",
+    "pc_fieldsplit_schur_fact_type": "upper",
+    "fieldsplit_velocity_ksp_type": "preonly",
+    "fieldsplit_velocity_pc_type": "python",
     "fieldsplit_pressure_ksp_type": "preonly",
     "fieldsplit_pressure_pc_type": "python",
-    "darcy_pc_type": "gamg",
 }
 
 
 class PetscRoute:
-    def __init__(self, system: LinearSystem, options: dict[str, Any]) -> None:
-        jacobi = "pbjacobi" if system.structure.couples_in_cells else "jacobi"
-        self.system, self._options = (
-            system,
-            DEFAULT_OPTIONS | {"fieldsplit_velocity_mg_levels_pc_type": jacobi} | options,
-        )
-        team, sizes, (face_owners, cell_owners) = system.team, system.sizes, system.discretisation.owners()
-        velocity_scales, pressure_scales = system.split(system.scales)
-        owners = face_owners.repeat(sizes.face * sizes.dimension), cell_owners.repeat(sizes.pressure)
-        self._whole = Layout(team, np.concatenate(owners), system.scales)
-        self._velocity = Layout(team, owners[0], velocity_scales.ravel(), sizes.dimension)
-        self._pressure = Layout(team, owners[1], pressure_scales.ravel())
-        mean_scales = velocity_scales[:: sizes.face].ravel()
-        self._means = Layout(team, face_owners.repeat(sizes.dimension), mean_scales, sizes.dimension)
+    def __init__(self, system: LinearSystem, options: dict[str, Any], solves_gaps: bool) -> None:
+        names = [*options, *PETSc.Options().getAll()]
+        is_assembled = any(name.startswith(("pc_type", "pc_fieldsplit", "fieldsplit_")) for name in names)
+        self.system, self._options = system, DEFAULT_OPTIONS | (ASSEMBLED_OPTIONS if is_assembled else {}) | options
+        self._layout, comm = Layout(system, slice(None)), communicator(system.team)
         with self._calling_petsc():
-            self._solver = self._build_solver()
+            operator = PETSc.Mat().createPython(
+                [self._layout.sizes] * 2, shells.Shell(_product(system), self._layout), comm=comm
+            )
+            operator.setUp()
+            self._solver = PETSc.KSP().create(comm)
+            self._solver.setPCSide(PETSc.PC.Side.RIGHT)
+            if is_assembled:
+                _use_assembled(self._solver, operator, system)
+            else:
+                inverse = BlockPreconditioner(system, _inverters(system), solves_gaps and _has_mumps())
+                self._solver.setOperators(operator)
+                self._solver.getPC().setType("python")
+                self._solver.getPC().setPythonContext(_scaled(inverse, self._layout, system.size))
+                self._solver.setFromOptions()
         release_freed_memory()
 
     def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
-        side = self._whole.scatter(residual)
+        side = self._layout.scatter(residual)
         solution = side.duplicate()
-        reduction = min(0.5, target / float(np.linalg.norm(residual)))
-        rtol = max(float(self._options.get("ksp_rtol", 1e-14)), reduction)
+        rtol = max(float(self._options.get("ksp_rtol", 1e-14)), min(0.5, target / side.norm()))
         with self._calling_petsc():
             self._solver.setTolerances(rtol=rtol, atol=0, max_it=min(steps, 500))
             self._solver.solve(side, solution)
-        correction = self.system.scales * self.system.deflate(self._whole.gather(solution))
-        self.system.constraints.project(self.system.split(correction)[0])
-        return correction, max(1, self._solver.getIterationNumber())
+        return _as_unknowns(self.system, self._layout.gather(solution)), max(1, self._solver.getIterationNumber())
 
     @contextmanager
     def _calling_petsc(self) -> Iterator[None]:
@@ -98,64 +100,63 @@ class PetscRoute:
             for name in added:
                 del database[name]
 
-    def _build_solver(self) -> Any:
-        system, comm = self.system, communicator(self.system.team)
-        blocks = self._blocks()
-        nest = PETSc.Mat().createNest(blocks, comm=comm)
-        null_vectors = [
-            self._whole.scatter(system.null_vectors[:, [i]].toarray()[:, 0])
-            for i in range(system.null_vectors.shape[1])
-        ]
-        null_space = PETSc.NullSpace().create(vectors=null_vectors, comm=comm)
-        operator = PETSc.Mat().createPython([self._whole.sizes] * 2, shells.Deflated(nest, null_space), comm=comm)
-        operator.setUp()
-        operator.setNullSpace(null_space)
-        solver = PETSc.KSP().create(comm)
-        solver.setPCSide(PETSc.PC.Side.RIGHT)
-        if PETSc.Options().getString("pc_type") != "fieldsplit":
-            softened = blocks[1][1].copy()
-            softened.shift(-1e-9)  # a factorisation needs the pressure level fixed
-            solver.setOperators(
-                operator, PETSc.Mat().createNest([blocks[0], [blocks[1][0], softened]], comm=comm).convert("aij")
-            )
-            solver.setFromOptions()
-            return solver
-        solver.setOperators(operator, nest)
-        split = solver.getPC()
-        split.setType("fieldsplit")
-        split.setFieldSplitIS(*zip(("velocity", "pressure"), nest.getNestISs()[0], strict=True))
+
+def _as_unknowns(system: LinearSystem, scaled: np.ndarray) -> np.ndarray:
+    """The x of a scaled vector, with nothing in the null space or in a fixed direction."""
+    unknowns = system.scales * system.remove_null_part(scaled)
+    system.constraints.project(system.split(unknowns)[0])
+    return unknowns
+
+
+def _product(system: LinearSystem) -> Operator:
+    return lambda scaled: system.remove_null_part(system.scales * system.multiply(_as_unknowns(system, scaled)))
+
+
+def _scaled(inverse: Operator, layout: Layout, *shape: int) -> shells.Shell:
+    """A preconditioner for scaled vectors, from one for unscaled arrays of this shape."""
+    scales = layout.scales
+    return shells.Shell(lambda scaled: inverse((scaled / scales).reshape(shape)).ravel() / scales, layout)
+
+
+def _inverters(system: LinearSystem) -> Inverters:
+    def multigrid(auxiliary: AuxiliaryMatrix) -> Solver:
+        return shells.preconditioner(system, "darcy_" if auxiliary.modes is None else "means_", auxiliary)
+
+    return Inverters(multigrid, partial(shells.schwarz, system), partial(shells.preconditioner, system, "gaps_"))
+
+
+def _has_mumps() -> bool:
+    return bool(PETSc.Sys.hasExternalPackage("mumps"))
+
+
+def _use_assembled(solver: Any, operator: Any, system: LinearSystem) -> None:
+    """Give the solver the blocks of K to precondition with. Ours stay the defaults within a field split."""
+    sizes, comm, shares = system.sizes, operator.comm, sparse_blocks(system)
+    layouts = (
+        Layout(system, slice(system.velocity_size), sizes.dimension),
+        Layout(system, slice(system.velocity_size, None)),
+    )
+    # A factorisation shifts the pressure's diagonal, so it must be stored even where it is zero.
+    shares[1][1].append(0 * sparse.eye_array(system.size - system.velocity_size, format="csr"))
+    blocks = [[distribute(shares[i][j], layouts[i], layouts[j]) for j in range(2)] for i in range(2)]
+    if PETSc.Options().getString("pc_type") != "fieldsplit":
+        blocks[1][1].shift(-1e-9)  # a factorisation needs the pressure level fixed
+        solver.setOperators(operator, PETSc.Mat().createNest(blocks, comm=comm).convert("aij"))
         solver.setFromOptions()
-        split.setUp()
-        velocity, pressure = split.getFieldSplitSubKSP()
-        if velocity.getPC().getType() == "mg":
-            self._add_coarse_level(velocity.getPC())
-        if pressure.getPC().getType() == "python":
-            pressure.getPC().setPythonContext(self._schur_inverse(velocity))
-        return solver
-
-    def _blocks(self) -> list[list[Any]]:
-        layouts, blocks = (self._velocity, self._pressure), sparse_blocks(self.system)
-        # A factorisation shifts the pressure's diagonal, so it must be stored even where it is zero.
-        blocks[1][1].append(0 * sparse.eye_array(self._pressure.sizes[1], format="csr"))
-        return [[distribute(blocks[i][j], layouts[i], layouts[j]) for j in range(2)] for i in range(2)]
-
-    def _add_coarse_level(self, multigrid: Any) -> None:
-        coarse, means, dimension = CoarseSpace(self.system), self._means, self.system.sizes.dimension
-        multigrid.setMGInterpolation(1, distribute([coarse.prolongation()], self._velocity.inverse(), means))
-        solve = coarse.inverse(partial(shells.distributed_multigrid, means, "means_"))
-        level = multigrid.getMGCoarseSolve()
-        level.setOperators(distribute([], means, means))
-        level.getPC().setType("python")
-        level.getPC().setPythonContext(shells.Preconditioner(solve, means, dimension))
-
-    def _schur_inverse(self, velocity_solver: Any) -> shells.Preconditioner:
-        def solve_velocity(load: np.ndarray) -> np.ndarray:
-            side = self._velocity.scatter(self._velocity.scales * load.ravel())
-            solution = side.duplicate()
-            velocity_solver.solve(side, solution)
-            return (self._velocity.scales * self._velocity.gather(solution)).reshape(load.shape)
-
-        invert = partial(shells.distributed_multigrid, self._pressure, "darcy_")
-        schur = SchurPreconditioner(self.system, solve_velocity, invert)
-        # PETSc's Schur complement has the other sign.
-        return shells.Preconditioner(lambda residual: -schur(residual), self._pressure, self.system.sizes.pressure)
+        return
+    nest, split = PETSc.Mat().createNest(blocks, comm=comm), solver.getPC()
+    solver.setOperators(operator, nest)
+    split.setType("fieldsplit")
+    split.setFieldSplitIS(*zip(("velocity", "pressure"), nest.getNestISs()[0], strict=True))
+    solver.setFromOptions()
+    split.setUp()
+    inverters = _inverters(system)
+    cycle = VelocityCycle(system, inverters, np.zeros(len(system.levels), dtype=bool))
+    schur = SchurPreconditioner(system, cycle.solve_roughly, inverters.multigrid)
+    defaults = (
+        _scaled(cycle, layouts[0], -1, sizes.dimension),
+        _scaled(lambda residual: -schur(residual), layouts[1], -1, sizes.pressure),  # PETSc's has the other sign
+    )
+    for block, default in zip(split.getFieldSplitSubKSP(), defaults, strict=True):
+        if block.getPC().getType() == "python":
+            block.getPC().setPythonContext(default)

@@ -3,54 +3,86 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from vemstokes.solvers.distribution import Layout, PETSc, distribute
+from vemstokes.solvers.krylov import Operator
+from vemstokes.solvers.schwarz import restricted_schwarz
 from vemstokes.system.auxiliary import AuxiliaryMatrix, Solver
+from vemstokes.system.linear import LinearSystem
+from vemstokes.system.stretched import OVERLAP
 
 
-def distributed_multigrid(within: Layout, prefix: str, auxiliary: AuxiliaryMatrix) -> Solver:
-    """One application of the preconditioner that the options with this prefix describe, on this rank's rows.
+class Shell:
+    """An operator on scaled values of a `layout`, as a matrix or a preconditioner of PETSc's."""
 
-    The matrix's unknowns are evenly spaced among those of the layout `within`.
-    """
-    step = len(within.owners) // max(1, auxiliary.matrix.shape[0]) or 1
-    layout = Layout(within.team, within.owners[::step], within.scales[::step], auxiliary.block)
+    def __init__(self, operator: Operator, layout: Layout) -> None:
+        self._operator, self._layout = operator, layout
+
+    def mult(self, shell: Any, vector: Any, result: Any) -> None:
+        result.setArray(self._operator(self._layout.gather(vector))[self._layout.own])
+
+    apply = mult
+
+
+def preconditioner(system: LinearSystem, prefix: str, auxiliary: AuxiliaryMatrix) -> Solver:
+    """One application of what the options with this prefix describe."""
+    layout = Layout(system, auxiliary.unknowns, auxiliary.block)
     matrix = distribute([auxiliary.matrix], layout, layout)
     if auxiliary.modes is not None:
-        modes = np.linalg.qr(auxiliary.modes / layout.scales[:, None])[0]
-        matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=list(map(layout.scatter, modes.T)), comm=matrix.comm))
+        modes = [layout.scatter(mode / layout.scales) for mode in auxiliary.modes.T]
+        matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=_orthonormal(modes), comm=matrix.comm))
     solver = PETSc.KSP().create(matrix.comm)
     solver.setOptionsPrefix(prefix)
     solver.setType("preonly")
     solver.setOperators(matrix)
     solver.setFromOptions()
-    (solution, side), scales = matrix.createVecs(), layout.scales[layout.own]
+    solver.setUp()
+    solution, side = matrix.createVecs()
 
     def solve(column: np.ndarray) -> np.ndarray:
-        side.setArray(scales * column)
+        side.setArray((layout.scales * column)[layout.own])
         solver.solve(side, solution)
-        return scales * solution.array_r
+        return layout.scales * layout.gather(solution)
 
     return lambda sides: np.stack([solve(column) for column in sides.T], axis=1)
 
 
-class Preconditioner:
-    """A solver for this rank's rows of `layout`, taken `width` at a time, as a preconditioner of PETSc's."""
+def schwarz(system: LinearSystem, auxiliary: AuxiliaryMatrix) -> Solver:
+    """Each rank solves its own subdomains. PETSc fetches the rows by which they reach into other ranks."""
+    assert auxiliary.subdomains is not None
+    layout = Layout(system, auxiliary.unknowns)
+    matrix, own = distribute([auxiliary.matrix], layout, layout), np.flatnonzero(auxiliary.subdomains >= 0)
+    reach = PETSc.IS().createGeneral(layout.numbers[own], comm=PETSc.COMM_SELF)
+    matrix.increaseOverlap(reach, OVERLAP)
+    reach.sort()
+    places, subdomains = np.searchsorted(reach.getIndices(), layout.numbers[own]), np.full(reach.getSize(), -1)
+    subdomains[places] = auxiliary.subdomains[own]
+    block = matrix.createSubMatrices(reach)[0]
+    local = sparse.csr_array(block.getValuesCSR()[::-1], shape=block.getSize())
+    solve, (side, solution) = restricted_schwarz(local, subdomains, auxiliary.is_symmetric), matrix.createVecs()
+    fetched = block.createVecLeft()
+    fetch = PETSc.Scatter().create(side, reach, fetched, None)
 
-    def __init__(self, solve: Solver, layout: Layout, width: int) -> None:
-        self._solve, self._scales = solve, layout.scales[layout.own].reshape(-1, width)
+    def near(column: np.ndarray) -> np.ndarray:
+        side.setArray((layout.scales * column)[layout.own])
+        fetch.scatter(side, fetched)
+        return fetched.array_r.copy()
 
-    def apply(self, shell: Any, residual: Any, result: Any) -> None:
-        solution = self._solve(residual.array_r.reshape(self._scales.shape) / self._scales)
-        result.setArray((solution / self._scales).ravel())
+    def spread(column: np.ndarray) -> np.ndarray:
+        solution.array[np.searchsorted(layout.own, own)] = column[places]
+        return layout.scales * layout.gather(solution)
+
+    return lambda sides: np.stack(list(map(spread, solve(np.stack(list(map(near, sides.T)), axis=1)).T)), axis=1)
 
 
-class Deflated:
-    """The matrix with the null space removed from its products."""
-
-    def __init__(self, matrix: Any, null_space: Any) -> None:
-        self._matrix, self._null_space = matrix, null_space
-
-    def mult(self, shell: Any, vector: Any, product: Any) -> None:
-        self._matrix.mult(vector, product)
-        self._null_space.remove(product)
+def _orthonormal(vectors: list[Any]) -> list[Any]:
+    """Those that the earlier ones do not span, by Gram-Schmidt in place."""
+    basis: list[Any] = []
+    for vector in vectors:
+        length = vector.norm()
+        for earlier in 2 * basis:
+            vector.axpy(-vector.dot(earlier), earlier)
+        if vector.normalize() > 1e-10 * length:
+            basis.append(vector)
+    return basis

@@ -2,25 +2,37 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 Solver = Callable[[np.ndarray], np.ndarray]
-"""Solves, exactly or roughly, for right-hand sides (rows, columns). In a team each member has its own rows."""
+"""Solves, exactly or roughly, for right-hand sides (rows, columns)."""
 
 
 @dataclass(frozen=True)
 class AuxiliaryMatrix:
-    """This team member's share of a matrix whose unknowns come in blocks of `block`.
+    """This team member's share of a matrix whose rows stand for some `unknowns` (rows,) of x, in blocks of `block`.
 
     `modes` (rows, count) have little energy, so multigrid must carry them to its coarse levels; by default a constant.
+    `subdomains` (rows,) say which of this member's subdomains each row belongs to, or are -1.
     """
 
     matrix: sparse.csr_array
+    unknowns: np.ndarray
     is_symmetric: bool
     modes: np.ndarray | None = None
     block: int = 1
+    subdomains: np.ndarray | None = None
 
 
 Inverter = Callable[[AuxiliaryMatrix], Solver]
+
+
+class Inverters(NamedTuple):
+    """One multigrid cycle; a restricted Schwarz step on the overlapping subdomains; and a factorisation."""
+
+    multigrid: Inverter
+    schwarz: Inverter
+    exact: Inverter

@@ -46,18 +46,16 @@ def _projected_velocity(
     mesh, sizes, dimension = discretisation.mesh, discretisation.sizes, discretisation.sizes.dimension
     from_moments, from_pressure, rows, moment_columns, pressure_columns = [], [], [], [], []
     from_load = np.zeros((mesh.cell_count, sizes.velocity, dimension))
-    for batch, projectors, moments in zip(operators.batches, discretisation.projectors, operators.rows, strict=True):
-        chosen = np.isin(batch.cells, wanted)
-        cells, (of_faces, of_interior) = (
-            batch.cells[chosen],
-            np.split(projectors.l2[chosen], [moments.shape[1]], axis=2),
-        )
-        from_load[cells] = of_interior @ batch.interior_from_load[chosen]
+    operators = operators.part(np.isin(np.arange(mesh.cell_count), wanted))
+    for batch, moments in zip(operators.batches, operators.rows, strict=True):
+        cells = batch.cells
+        of_faces, of_interior = np.split(discretisation.elements(cells).l2_projector, [moments.shape[1]], axis=2)
+        from_load[cells] = of_interior @ batch.interior_from_load
         of_faces, of_interior = for_each_component(of_faces, dimension), for_each_component(of_interior, dimension)
-        from_moments.append(of_faces - of_interior @ batch.coupled(batch.interior_from_faces[chosen]))
-        from_pressure.append(-of_interior @ batch.interior_from_pressure[chosen])
+        from_moments.append(of_faces - of_interior @ batch.coupled(batch.interior_from_faces))
+        from_pressure.append(-of_interior @ batch.interior_from_pressure)
         rows.append(expand_numbers(cells[:, None], sizes.velocity * dimension))
-        moment_columns.append(expand_numbers(moments[chosen], dimension))
+        moment_columns.append(expand_numbers(moments, dimension))
         pressure_columns.append(expand_numbers(cells[:, None], sizes.pressure))
     return (
         assemble(from_moments, rows, moment_columns, (from_load.size, mesh.face_count * sizes.face * dimension)),

@@ -35,7 +35,16 @@ def build_system(
     motions = [_as_unknowns(discretisation, motion, problem.face_pieces) for motion in equations.motions]
     friction = equations.wall_friction(space, near)
     system = LinearSystem(
-        discretisation, structure, operators, lifting, boundary_matrix, boundary_load, levels, motions, friction
+        discretisation,
+        structure,
+        operators,
+        lifting,
+        boundary_matrix,
+        boundary_load,
+        levels,
+        motions,
+        friction,
+        equations.thin_aspects,
     )
     if weights := flux_weights(discretisation, problem.pairs):
         system.hold_fluxes(weights, sum(motion.is_driven for motion in equations.motions))

@@ -3,7 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from vemstokes.system.auxiliary import AuxiliaryMatrix, Inverter, Solver
+from vemstokes.mesh.mesh import Mesh
+from vemstokes.runtime.products import Strips
+from vemstokes.runtime.threads import parallel_map
 from vemstokes.system.condensation import CondensedCells
 from vemstokes.system.linear import LinearSystem
 from vemstokes.vem.assembly import assemble, expand_numbers, interleaved
@@ -23,7 +25,7 @@ class CoarseSpace:
 
     Linear flows are then reproduced; with the higher moments left at zero, the stabilisation would penalise every
     smooth flow. For one component the extension is `means + slopes @ gradients @ means`. The coarse matrix has the
-    sparsity of k = 1, because each cell contributes with its own gradient alone. All are a team member's share.
+    sparsity of k = 1, because each cell contributes with its own gradient alone.
     """
 
     def __init__(self, system: LinearSystem) -> None:
@@ -41,45 +43,27 @@ class CoarseSpace:
         faces = [batch.faces for batch in operators.batches]
         axes = [expand_numbers(batch.cells[:, None], dimension) for batch in operators.batches]
         gradients = map(self._gradients_of, operators.batches)
-        self._gradients = (
-            assemble(gradients, axes, faces, (mesh.cell_count * dimension, mesh.face_count)) @ self._on_means
-        )
+        to_cells = assemble(gradients, axes, faces, (mesh.cell_count * dimension, mesh.face_count)) @ self._on_means
         # The stiffer cell has the say: the softer one's gradient would cost a huge energy in it.
         weighted = (self._slopes_of(batch) * batch.viscosities[:, None, None] for batch in operators.batches)
         on_faces = assemble(weighted, operators.rows, axes, (mesh.face_count * moments, mesh.cell_count * dimension))
         positions = self._constraints.positions[mesh.cell_faces.values]
         totals = np.bincount(positions + 1, system.viscosities[mesh.cell_faces.rows])[1:]
-        self._slopes = sparse.csr_array(sparse.diags_array(1 / totals.repeat(moments)) @ extension.T @ on_faces)
+        slopes = sparse.diags_array(1 / totals.repeat(moments)) @ extension.T @ on_faces
+        self._gradients, self._slopes = Strips(to_cells), Strips(slopes)
+        self._gradients_back, self._slopes_back = Strips(to_cells.T), Strips(slopes.T)
 
     def prolong(self, means: np.ndarray) -> np.ndarray:
         """Unknowns (free faces x moments, d) from means (free faces, d)."""
-        unknowns = self._slopes @ (self._gradients @ self._constraints.project(means))
+        means = self._constraints.project(np.ascontiguousarray(means))
+        unknowns = self._system.team.sum(self._slopes @ (self._gradients @ means))
         unknowns[:: self._system.sizes.face] += means
         return self._constraints.project(unknowns)
 
     def restrict(self, residual: np.ndarray) -> np.ndarray:
         """The transpose of `prolong`."""
-        means = residual[:: self._system.sizes.face] + self._gradients.T @ (self._slopes.T @ residual)
-        return self._constraints.project(means)
-
-    def prolongation(self) -> sparse.csr_array:
-        """`prolong` multiplied out: for one component if the system is scalar, and else for all."""
-        system, constraints, sizes = self._system, self._constraints, self._system.sizes
-        injection = sparse.kron(sparse.eye_array(len(constraints.free_faces)), sparse.eye_array(sizes.face, 1))
-        matrix = self._slopes @ self._gradients + injection * (system.team.rank == 0)
-        if system.structure.is_scalar:
-            return matrix
-        return constraints.projection(sizes.face) @ interleaved(matrix, sizes.dimension) @ constraints.projection(1)
-
-    def inverse(self, invert: Inverter) -> Solver:
-        """The coarse solve, for means (faces, d). Equal components take turns, which needs a ninth of the memory."""
-        structure, mesh = self._system.structure, self._mesh
-        block = 1 if structure.is_scalar else mesh.dimension
-        centroids = mesh.face_geometry.centroids[self._constraints.free_faces]
-        coordinates = (centroids - mesh.points.mean(axis=0)) / np.ptp(mesh.points, axis=0)
-        linear_flows = np.kron(np.column_stack([np.ones(len(centroids)), coordinates]), np.eye(block))
-        solve = invert(AuxiliaryMatrix(self._matrix(), structure.is_symmetric, linear_flows, block))
-        return lambda means: solve(means.reshape(-1, mesh.dimension // block)).reshape(means.shape)
+        means = self._system.team.sum(self._gradients_back @ (self._slopes_back @ residual))
+        return self._constraints.project(means + residual[:: self._system.sizes.face])
 
     def _gradients_of(self, batch: CondensedCells) -> np.ndarray:
         """The mean gradient (n, d, f) in each cell of a function with these face means."""
@@ -101,13 +85,19 @@ class CoarseSpace:
         linear, own = (transpose(extension) @ batch.stiffness @ extension for extension in extensions)
         return linear + PLAIN_SHARES[couples] * (own - linear)
 
-    def _matrix(self) -> sparse.csr_array:
+    def matrix(self) -> sparse.csr_array:
+        """This team member's share: for one component if the system is scalar, and else for all."""
         system, dimension, batches = self._system, self._mesh.dimension, self._system.operators.batches
         block = dimension if system.structure.couples_in_cells else 1
         rows, on_means = [expand_numbers(batch.faces, block) for batch in batches], interleaved(self._on_means, block)
-        matrix = assemble(map(self._stiffness_of, batches), rows, rows, (on_means.shape[0],) * 2)
-        matrix = sparse.csr_array(on_means.T) @ (matrix @ on_means)
+        matrix = assemble(parallel_map(self._stiffness_of, batches), rows, rows, (on_means.shape[0],) * 2, on_means)
         if system.structure.is_scalar:
-            return matrix + system.regularisation(moments=1)[::dimension, ::dimension]
+            return matrix + system.regularisation(moments=1)[::dimension, ::dimension] if system.can_drift else matrix
         projection = self._constraints.projection(moments=1)
         return projection @ interleaved(matrix, dimension // block) @ projection + system.regularisation(moments=1)
+
+
+def linear_modes(mesh: Mesh, points: np.ndarray, block: int = 1) -> np.ndarray:
+    """The linear functions (points x block, (d + 1) block) for each of `block` components, at points (n, d)."""
+    coordinates = (points - mesh.points.mean(axis=0)) / np.ptp(mesh.points, axis=0)
+    return np.kron(np.column_stack([np.ones(len(points)), coordinates]), np.eye(block))

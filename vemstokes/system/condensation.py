@@ -1,5 +1,7 @@
 """Static condensation: the cell moments of the velocity are eliminated cell by cell."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +35,14 @@ class CondensedCells:
     interior_from_load: np.ndarray
     interior_from_faces: np.ndarray
     interior_from_pressure: np.ndarray
+
+    def __getitem__(self, rows: np.ndarray) -> CondensedCells:
+        return CondensedCells(**{name: array[rows] for name, array in vars(self).items()})
+
+    def viscous_force(self, face_moments: np.ndarray) -> np.ndarray:
+        """`stiffness` times face moments, both (n, M, d). For so few columns, BLAS is quicker with one at a time."""
+        columns = np.ascontiguousarray(transpose(as_columns(face_moments, self.stiffness)))
+        return transpose((self.stiffness[:, None] @ columns[..., None])[..., 0]).reshape(face_moments.shape)
 
     def coupled(self, matrices: np.ndarray) -> np.ndarray:
         """Matrices that act on the face moments as `stiffness` does, for all components at once."""

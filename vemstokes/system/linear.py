@@ -8,7 +8,7 @@ from scipy import sparse
 
 from vemstokes.system.condensation import CondensedCells
 from vemstokes.system.flow_rates import HeldFluxes
-from vemstokes.system.operators import CellOperators
+from vemstokes.system.operators import CellOperators, Local
 from vemstokes.system.state import State
 from vemstokes.vem.discretisation import Discretisation, Velocity
 from vemstokes.vem.equations import Structure
@@ -29,7 +29,8 @@ class LinearSystem:
     K leaves free a common pressure in the cells that share a number in `levels` (cells,), other than -1, and the
     `motions` (free faces x moments, d). `null_vectors` (size, count) are those, orthonormal after division by `scales`.
 
-    `held_fluxes` are there if periodic pairs have flow rates. `wall_friction` is that of the `Equations`.
+    `held_fluxes` are there if periodic pairs have flow rates. `wall_friction` and `thin_aspects` are those of the
+    `Equations`.
     """
 
     def __init__(
@@ -42,7 +43,8 @@ class LinearSystem:
         boundary_load: np.ndarray,
         levels: np.ndarray,
         motions: Sequence[np.ndarray],
-        wall_friction: np.ndarray | None = None,
+        wall_friction: np.ndarray | None,
+        thin_aspects: np.ndarray,
     ) -> None:
         self.discretisation, self.structure, self.operators = discretisation, structure, operators
         self.constraints, self.sizes, self.team = discretisation.constraints, discretisation.sizes, discretisation.team
@@ -54,13 +56,13 @@ class LinearSystem:
         self.resting_pressure = np.zeros(operators.pressure_shape)
 
         mesh = discretisation.mesh
-        self.viscosities = discretisation.per_cell([batch.viscosities for batch in operators.batches])
-        self.drags = discretisation.per_cell([batch.drags for batch in operators.batches])
+        self.viscosities = self.per_cell(lambda batch: batch.viscosities)
+        self.drags = self.per_cell(lambda batch: batch.drags)
         self.diagonal = self._stiffness_diagonal()
         compliances = mesh.cell_geometry.measures / (self.viscosities + self.drags * mesh.cell_diameters**2)
         self.scales = self.join(self.diagonal.repeat(mesh.dimension), compliances.repeat(self.sizes.pressure)) ** -0.5
         self.null_vectors = self._null_vectors()
-        self.wall_friction = wall_friction
+        self.wall_friction, self.thin_aspects = wall_friction, thin_aspects
         self.held_fluxes: HeldFluxes | None = None
 
     @property
@@ -76,19 +78,66 @@ class LinearSystem:
     def join(velocity: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         return np.concatenate([velocity.ravel(), pressure.ravel()])
 
+    def velocity_numbers(self, moments: int, components: int) -> np.ndarray:
+        """The places in x of each free face's leading moments and components."""
+        numbers = np.arange(self.velocity_size).reshape(-1, self.sizes.face, self.sizes.dimension)
+        return numbers[:, :moments, :components].ravel()
+
+    def mean_pressure_numbers(self) -> np.ndarray:
+        return np.arange(self.velocity_size, self.size, self.sizes.pressure)
+
+    def own_rows(self, matrix: sparse.sparray) -> sparse.csr_array:
+        """This team member's share of a matrix (cells, cells)."""
+        is_own = np.zeros(matrix.shape[0])
+        is_own[self.discretisation.cells] = 1
+        return sparse.csr_array(sparse.diags_array(is_own) @ matrix)
+
+    def faces_of(self, is_chosen: np.ndarray) -> np.ndarray:
+        """Which free faces (free faces,) belong to one of the chosen cells (cells,)."""
+        return (np.append(is_chosen, False)[self.face_cells]).any(axis=1)
+
+    def with_neighbours(self, is_chosen: np.ndarray) -> np.ndarray:
+        """The chosen cells (cells,), and those that share unknowns with them."""
+        grown = np.append(is_chosen, False)
+        grown[self.face_cells[self.faces_of(is_chosen)]] = True
+        return grown[:-1]
+
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """The team member (size,) that each unknown belongs to."""
+        (of_faces, of_cells), sizes = self.discretisation.owners(), self.sizes
+        return self.join(of_faces.repeat(sizes.face * sizes.dimension), of_cells.repeat(sizes.pressure)).astype(
+            np.int32
+        )
+
+    @cached_property
+    def face_cells(self) -> np.ndarray:
+        """Those (free faces, 2) on either side, across a periodic pair too. -1 stands for none."""
+        constraints, cells = self.constraints, self.discretisation.mesh.face_cells
+        pairs = cells[constraints.free_faces]
+        pairs[constraints.positions[constraints.followers], 1] = cells[constraints.followers, 0]
+        return pairs
+
     def multiply(self, vector: np.ndarray) -> np.ndarray:
         """K x."""
         velocity, pressure = self.split(vector)
-        moments = self.constraints.extension @ velocity
-        product = self.join(self.operators.momentum(moments, pressure), self.operators.continuity(moments, pressure))
+        product = self.join(*self.operators.product(velocity, pressure))
         if self.boundary_matrix is not None:
             product[: self.velocity_size] += self.boundary_matrix @ vector
         return self.team.sum(product)
 
+    def stiffness(self, velocity: np.ndarray) -> np.ndarray:
+        """A u, of the cells alone."""
+        return self.team.sum(self.operators.stiffness(velocity))
+
+    def gradient(self, pressure: np.ndarray) -> np.ndarray:
+        """G p, of the cells alone."""
+        return self.team.sum(self.operators.gradient(pressure))
+
     def scaled_residual(self, vector: np.ndarray) -> np.ndarray:
         """diag(scales) (b - K x), without its part in the null space."""
         velocity, pressure = self.split(vector)
-        moments = self.constraints.extension @ velocity + self.lifting
+        moments = self.constraints.extend(velocity) + self.lifting
         product = self._on_unknowns(*self.operators.balances(moments, pressure))
         if self.boundary_matrix is not None:
             product[: self.velocity_size] += self.boundary_matrix @ vector
@@ -132,9 +181,19 @@ class LinearSystem:
 
     def deflate(self, scaled: np.ndarray) -> np.ndarray:
         """A scaled vector without its part in the null space."""
-        if self.null_vectors.shape[1] == 0:
-            return scaled
-        return scaled - self.null_vectors @ (self.null_vectors.T @ scaled)
+        return self.remove_null_part(scaled.copy())
+
+    def remove_null_part(self, vector: np.ndarray, is_scaled: bool = True) -> np.ndarray:
+        """The same in place, also for an x that is not scaled."""
+        rows, vectors = self._null_support
+        scales = 1 if is_scaled else self.scales[rows]
+        vector[rows] -= scales * (vectors @ (vectors.T @ (vector[rows] / scales)))
+        return vector
+
+    @cached_property
+    def _null_support(self) -> tuple[np.ndarray, sparse.csc_array]:
+        rows = np.unique(self.null_vectors.indices)
+        return rows, self.null_vectors[rows]
 
     def regularisation(self, moments: int, may_drift: bool = True) -> sparse.csr_array:
         """What makes a coupled velocity matrix on the leading `moments` of each face definite.
@@ -154,13 +213,16 @@ class LinearSystem:
         pressure[cells, 0] -= (np.bincount(levels, measures * pressure[cells, 0]) / np.bincount(levels, measures))[
             levels
         ]
-        moments = self.constraints.extension @ velocity + self.lifting
-        interiors = [
-            batch.interior(moments[rows], pressure[batch.cells])
-            for batch, rows in zip(self.operators.batches, self.operators.rows, strict=True)
-        ]
-        cell_moments = self.discretisation.per_cell(interiors, (sizes.cell, sizes.dimension))
+        moments = self.constraints.extend(velocity) + self.lifting
+        cell_moments = self.per_cell(
+            lambda batch: batch.interior(self.operators.on(batch, moments), pressure[batch.cells]),
+            (sizes.cell, sizes.dimension),
+        )
         return Velocity(moments.reshape(-1, sizes.face, sizes.dimension), cell_moments), pressure
+
+    def per_cell(self, local: Local, shape: tuple[int, ...] = ()) -> np.ndarray:
+        """The array (cells, *shape) of each batch's `local` values."""
+        return self.team.sum(self.operators.on_cells(local, shape))
 
     def unknowns(self, state: State) -> np.ndarray:
         """The x that `expand` takes to this state."""
@@ -192,7 +254,7 @@ class LinearSystem:
         dimension, blocks = self.sizes.dimension, self.diagonal[:, None, None] * np.eye(self.sizes.dimension)
         if self.structure.couples_in_cells:
 
-            def column(axis: int, batch: CondensedCells, _: np.ndarray) -> np.ndarray:
+            def column(axis: int, batch: CondensedCells) -> np.ndarray:
                 by_moment = batch.stiffness.reshape(*batch.load.shape, -1, dimension)
                 return np.einsum("naia->nai", by_moment[..., axis])
 
@@ -209,7 +271,7 @@ class LinearSystem:
     def _stiffness_diagonal(self) -> np.ndarray:
         """The diagonal (free faces x moments,) of A, averaged over the components."""
 
-        def local(batch: CondensedCells, _: np.ndarray) -> np.ndarray:
+        def local(batch: CondensedCells) -> np.ndarray:
             diagonal = np.diagonal(batch.stiffness, axis1=1, axis2=2).reshape(*batch.load.shape[:2], -1)
             return np.broadcast_to(np.abs(diagonal), batch.load.shape)
 

@@ -1,19 +1,21 @@
 """The condensed Stokes operator, applied cell by cell without a global matrix."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy import sparse
 
-from vemstokes.runtime.threads import parallel_map, thread_count
+from vemstokes.runtime.threads import in_chunks, in_turns
 from vemstokes.system.condensation import CondensedCells
-from vemstokes.vem.assembly import assemble, expand_numbers, summation
+from vemstokes.vem.assembly import assemble, expand_numbers
 from vemstokes.vem.constraints import Constraints
+from vemstokes.vem.element import transpose
 from vemstokes.vem.space import Space
-from vemstokes.vem.terms.term import as_columns
 
-Local = Callable[[CondensedCells, np.ndarray], np.ndarray]
-"""Computes something for a batch, given the rows (n, M) of its face moments."""
+Local = Callable[[CondensedCells], np.ndarray]
+"""Computes something for a batch."""
 
 
 class CellOperators:
@@ -24,32 +26,53 @@ class CellOperators:
     """
 
     def __init__(self, space: Space, batches: list[CondensedCells], constraints: Constraints) -> None:
-        self.batches, self.constraints, self.sizes = batches, constraints, space.sizes
+        self.space, self.batches, self.constraints, self.sizes = space, batches, constraints, space.sizes
         self.pressure_shape = space.mesh.cell_count, space.sizes.pressure
-        self.rows = [expand_numbers(batch.faces, space.sizes.face) for batch in batches]
-        self._starts = np.cumsum([0, *(rows.size for rows in self.rows)])
-        self._to_faces = summation(self.rows, constraints.extension.shape[0])
-        self._to_unknowns = sparse.csr_array(constraints.extension.T) @ self._to_faces
-        self._entries = sum(batch.stiffness.size for batch in batches)
+        self._starts = np.cumsum([0, *(batch.faces.size for batch in batches)])
+        self._is_large = sum(batch.stiffness.size for batch in batches) > 500_000
+        # Where each face's two cells stand in `_stack`. A cell that is not there points to its last row, of zeros.
+        self._sides = np.full((2, space.mesh.face_count), self._starts[-1])
+        for start, batch in zip(self._starts, batches, strict=False):
+            is_second = space.mesh.face_cells[batch.faces, 0] != batch.cells[:, None]
+            self._sides[is_second.ravel().astype(int), batch.faces.ravel()] = start + np.arange(batch.faces.size)
+        self._free_sides = self._sides[:, constraints.free_faces]
+        self._free_sides[1, constraints.positions[constraints.followers]] = self._sides[0, constraints.followers]
+
+    @property
+    def rows(self) -> list[np.ndarray]:
+        """Those (n, M) of each batch's face moments."""
+        return [expand_numbers(batch.faces, self.sizes.face) for batch in self.batches]
+
+    def part(self, is_chosen: np.ndarray) -> CellOperators:
+        """The same for some of the cells (cells,)."""
+        if is_chosen.all():
+            return self
+        batches = [batch[is_chosen[batch.cells]] for batch in self.batches if is_chosen[batch.cells].any()]
+        return CellOperators(self.space, batches, self.constraints)
+
+    def on(self, batch: CondensedCells, moments: np.ndarray) -> np.ndarray:
+        """A batch's part (n, M, columns) of values (faces x moments, columns)."""
+        by_face = moments.reshape(self.space.mesh.face_count, -1)
+        return by_face.take(batch.faces, axis=0).reshape(len(batch.cells), -1, moments.shape[1])
 
     def stiffness(self, velocity: np.ndarray) -> np.ndarray:
         """A u."""
-        moments = self.constraints.extension @ velocity
-        return self.sum_on_unknowns(
-            lambda batch, rows: batch.stiffness @ as_columns(moments.take(rows, axis=0), batch.stiffness)
-        )
+        moments = self.constraints.extend(velocity)
+        return self._sum_on_unknowns(lambda batch: batch.viscous_force(self.on(batch, moments)))
 
     def gradient(self, pressure: np.ndarray) -> np.ndarray:
         """G p."""
-        return self.sum_on_unknowns(lambda batch, _: batch.gradient @ pressure[batch.cells, :, None])
+        return self._sum_on_unknowns(lambda batch: _pressure_force(batch, pressure))
 
-    def momentum(self, moments: np.ndarray, pressure: np.ndarray) -> np.ndarray:
-        """A u + G p, on the unknowns."""
-        return self.sum_on_unknowns(lambda batch, rows: _momentum(batch, moments.take(rows, axis=0), pressure))
-
-    def continuity(self, moments: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+    def continuity(self, velocity: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         """D u - C p."""
-        return self._on_cells(lambda batch, rows: _continuity(batch, moments.take(rows, axis=0), pressure))
+        moments = self.constraints.extend(velocity)
+        return self.on_cells(lambda batch: _continuity(batch, self.on(batch, moments), pressure))
+
+    def product(self, velocity: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A u + G p and D u - C p, in one pass over the cells."""
+        moments, on_cells = self.constraints.extend(velocity), np.zeros(self.pressure_shape)
+        return self._sum_on_unknowns(lambda b: _balance(b, self.on(b, moments), pressure, on_cells)), on_cells
 
     def balances(self, moments: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A u + G p on all faces (faces x moments, d), and D u - C p, to the last digit.
@@ -57,65 +80,84 @@ class CellOperators:
         A uniform velocity is taken off beforehand where a cell does not feel it: in a stiff cell that is carried along,
         its round-off would drown the stress.
         """
+        on_cells = np.zeros(self.pressure_shape)
 
-        def relative(batch: CondensedCells, rows: np.ndarray) -> np.ndarray:
-            local = moments.take(rows, axis=0)
+        def balance(batch: CondensedCells) -> np.ndarray:
+            local = self.on(batch, moments)
             local[:, :: self.sizes.face] -= local[:, :1] * batch.ignores_translation[:, None, None]
-            return local
+            return _balance(batch, local, pressure, on_cells)
 
-        return (
-            self.sum_on_faces(lambda batch, rows: _momentum(batch, relative(batch, rows), pressure)),
-            self._on_cells(lambda batch, rows: _continuity(batch, relative(batch, rows), pressure)),
-        )
+        return self.sum_on_faces(balance), on_cells
 
     def loads(self) -> tuple[np.ndarray, np.ndarray]:
         """What those two must equal."""
-        return self.sum_on_faces(lambda batch, _: batch.load), self._on_cells(lambda batch, _: batch.source)
+        return self.sum_on_faces(lambda batch: batch.load), self.on_cells(lambda batch: batch.source)
 
     def sum_on_faces(self, local: Local) -> np.ndarray:
-        """The sum (faces x moments, d) of each batch's `local(batch, its rows)` (n, M, d)."""
-        return self._to_faces @ self._stack(local)
+        """The sum (faces x moments, d) of each batch's `local` values (n, M, d)."""
+        return _sum_sides(self._stack(local), self._sides)
 
-    def sum_on_unknowns(self, local: Local) -> np.ndarray:
-        return self.constraints.project(self._to_unknowns @ self._stack(local))
+    def on_cells(self, local: Local, shape: tuple[int, ...] | None = None) -> np.ndarray:
+        """Each batch's `local` values (n, *shape), by default one for each pressure mode, as an array for all cells."""
+        result = np.zeros(self.pressure_shape if shape is None else (self.pressure_shape[0], *shape))
+
+        def fill(index: int) -> None:
+            result[self.batches[index].cells] = local(self.batches[index])
+
+        self._for_each_batch(fill)
+        return result
 
     def velocity_matrix(self, blocks: Iterable[np.ndarray], coupled: bool) -> sparse.csr_array:
         """The matrix on the unknowns, from a matrix per cell: for one component, or `coupled` for all of them."""
         rows = [expand_numbers(part, self.sizes.dimension) for part in self.rows] if coupled else self.rows
         extension = self.constraints.coupled_extension() if coupled else self.constraints.extension
-        matrix = assemble(blocks, rows, rows, (extension.shape[0],) * 2) @ extension
-        return sparse.csr_array(extension.T) @ matrix
+        return assemble(blocks, rows, rows, (extension.shape[0],) * 2, extension)
 
-    def _on_cells(self, local: Local) -> np.ndarray:
-        result = np.zeros(self.pressure_shape)
-
-        def fill(index: int) -> None:
-            result[self.batches[index].cells] = local(self.batches[index], self.rows[index])
-
-        self._for_each_batch(fill)
-        return result
+    def _sum_on_unknowns(self, local: Local) -> np.ndarray:
+        stacked, following = self._stack(local), self._sides[0, self.constraints.followers]
+        stacked[following] = transpose(self.constraints.transfers) @ stacked[following]
+        return self.constraints.project(_sum_sides(stacked, self._free_sides))
 
     def _stack(self, local: Local) -> np.ndarray:
-        stacked = np.empty((self._starts[-1], self.sizes.dimension))
+        """The `local` values (sides of cells + 1, moments, d), batch after batch."""
+        stacked = np.empty((self._starts[-1] + 1, self.sizes.face, self.sizes.dimension))
+        stacked[-1] = 0
 
         def fill(index: int) -> None:
-            part = local(self.batches[index], self.rows[index])
-            stacked[self._starts[index] : self._starts[index + 1]] = part.reshape(-1, self.sizes.dimension)
+            batch = self.batches[index]
+            stacked[self._starts[index] : self._starts[index + 1]].reshape(batch.load.shape)[:] = local(batch)
 
         self._for_each_batch(fill)
         return stacked
 
     def _for_each_batch(self, work: Callable[[int], None]) -> None:
-        """One task per thread, since a product takes about as long as handing a batch over."""
-        threads = thread_count() if self._entries > 500_000 else 1
-        parallel_map(lambda first: list(map(work, range(first, len(self.batches), threads))), range(threads))
+        list((in_turns if self._is_large else map)(work, range(len(self.batches))))
 
 
-def _momentum(batch: CondensedCells, moments: np.ndarray, pressure: np.ndarray) -> np.ndarray:
-    viscous = batch.stiffness @ as_columns(moments, batch.stiffness)
-    return viscous + (batch.gradient @ pressure[batch.cells, :, None]).reshape(viscous.shape)
+def _sum_sides(stacked: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """For each face the sum (faces x moments, d) of its `sides` (2, faces) among `stacked` (any, moments, d)."""
+    total = np.empty((sides.shape[1], *stacked.shape[1:]))
+
+    def add(faces: slice) -> None:
+        first, second = stacked.take(sides[:, faces], axis=0)
+        np.add(first, second, out=total[faces])
+
+    in_chunks(add, len(total), stacked[0].size)
+    return total.reshape(-1, stacked.shape[2])
+
+
+def _pressure_force(batch: CondensedCells, pressure: np.ndarray) -> np.ndarray:
+    return (batch.gradient @ pressure[batch.cells, :, None]).reshape(batch.load.shape)
 
 
 def _continuity(batch: CondensedCells, moments: np.ndarray, pressure: np.ndarray) -> np.ndarray:
     divergence = batch.divergence @ moments.reshape(len(moments), -1, 1)
     return (divergence - batch.compliance @ pressure[batch.cells, :, None])[:, :, 0]
+
+
+def _balance(batch: CondensedCells, moments: np.ndarray, pressure: np.ndarray, on_cells: np.ndarray) -> np.ndarray:
+    """The momentum (n, M, d) of a batch. Its continuity goes into `on_cells`."""
+    on_cells[batch.cells] = _continuity(batch, moments, pressure)
+    momentum = _pressure_force(batch, pressure)
+    momentum += batch.viscous_force(moments)
+    return momentum

@@ -22,8 +22,10 @@ def resting_pressure(system: LinearSystem, invert: Inverter) -> np.ndarray:
     pressure = np.zeros(operators.pressure_shape)
     if not system.loads.any():
         return pressure
-    higher = [np.linalg.solve(b.compliance[:, 1:, 1:], -b.source[:, 1:, None])[:, :, 0] for b in operators.batches]
-    pressure[:, 1:] = system.discretisation.per_cell(higher, (sizes.pressure - 1,))
+    pressure[:, 1:] = system.per_cell(
+        lambda batch: np.linalg.solve(batch.compliance[:, 1:, 1:], -batch.source[:, 1:, None])[:, :, 0],
+        (sizes.pressure - 1,),
+    )
 
     normals = system.discretisation.mesh.face_geometry.normals[constraints.free_faces]
     differences, freedom = pressure_differences(system), constraints.normal_freedom
@@ -34,7 +36,8 @@ def resting_pressure(system: LinearSystem, invert: Inverter) -> np.ndarray:
     levels, held = np.unique(system.levels, return_index=True)
     anchors = np.zeros(len(pressure))
     anchors[held[levels >= 0]] = system.split(system.scales)[1][held[levels >= 0], 0] ** -2
-    solve = invert(AuxiliaryMatrix(sparse.csr_array(laplacian + sparse.diags_array(anchors)), is_symmetric=True))
+    laplacian = sparse.csr_array(laplacian + sparse.diags_array(anchors))
+    solve = invert(AuxiliaryMatrix(laplacian, system.mean_pressure_numbers(), is_symmetric=True))
 
     def fit(loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The means (cells, 1), and what they leave (free faces, 1) of the weighted normal loads."""

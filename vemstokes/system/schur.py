@@ -5,50 +5,62 @@ from scipy import sparse
 
 from vemstokes.mesh.geometry import cell_surfaces
 from vemstokes.mesh.mesh import Mesh
+from vemstokes.runtime.threads import in_chunks
 from vemstokes.system.auxiliary import AuxiliaryMatrix, Inverter, Solver
+from vemstokes.system.condensation import CondensedCells
 from vemstokes.system.linear import LinearSystem
 
-LONGEST_COMPACT_DOMAIN = 16
-"""A `slenderness`, which is 4 for a square and 6 for a cube."""
+OWN_SHARE = 0.3
+"""Of a cell's own complement, beside its mass matrix. It shows what the cell's shape and the stabilisation add."""
 
 
 class SchurPreconditioner:
     """The sum of `local_inverses` and the inverse of a Darcy operator on the cell means.
 
-    The first suits pressures that vary over less than the distance between walls. Along a channel, or in a porous
-    medium, longer waves obey Darcy's law, with the mobility that a uniform force produces.
+    The first suits pressures that vary over less than the distance between walls. Along a channel, in a corner or in a
+    porous medium, longer waves obey Darcy's law, with the mobility that a uniform force produces.
     """
 
     def __init__(self, system: LinearSystem, solve_velocity: Solver, invert: Inverter) -> None:
-        self._local = local_inverses(system)[system.discretisation.cells]
-        self._solve_darcy = invert(darcy_matrix(system, solve_velocity)) if needs_darcy_term(system) else None
+        self._local = local_inverses(system)
+        has_mobility = system.velocity_size > 0 and not system.can_drift
+        self._solve_darcy = invert(darcy_matrix(system, solve_velocity)) if has_mobility else None
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
-        """For pressures (cells, modes) in this team member's cells."""
-        pressure = self._local @ residual[:, :, None] if self._local.shape[1] > 1 else self._local * residual[:, None]
-        pressure = pressure.reshape(residual.shape)
+        """For pressures (cells, modes)."""
+        pressure = np.empty_like(residual)
+        in_chunks(
+            lambda cells: np.matmul(self._local[cells], residual[cells, :, None], out=pressure[cells, :, None]).size,
+            len(residual),
+            residual.shape[1] ** 2,
+        )
         if self._solve_darcy:
             pressure[:, :1] += self._solve_darcy(residual[:, :1].copy())
         return pressure
 
 
 def local_inverses(system: LinearSystem) -> np.ndarray:
-    """The inverse of the mass matrix weighted by 1 / viscosity (cells, 1, 1), doubled to centre the spectrum.
+    """(cells, modes, modes). They are about doubled, to centre the spectrum.
 
-    With drag, the inverse of each cell's own share of the complement is added (cells, modes, modes).
+    Each inverts a blend of the mass matrix over the viscosity and the cell's own complement, with A's diagonal for A.
+    Drag acts in series with the viscous stress, so with drag the two inverses add.
     """
-    mesh, operators, modes = system.discretisation.mesh, system.operators, system.sizes.pressure
-    viscous = (2 * system.viscosities / mesh.cell_geometry.measures)[:, None, None]
-    if not system.drags.any():
-        return viscous
-    mobilities = system.constraints.extension.power(2) @ system.inverse_blocks.reshape(-1, mesh.dimension**2)
-    blocks = []
-    for batch, rows in zip(operators.batches, operators.rows, strict=True):
-        by_moment = mobilities[rows].reshape(*rows.shape, mesh.dimension, -1)
-        velocities = by_moment @ batch.gradient.reshape(*batch.load.shape, modes)
-        blocks.append(batch.compliance + batch.divergence @ velocities.reshape(batch.gradient.shape))
-    shares = system.discretisation.per_cell(blocks, (modes, modes))
-    return viscous * np.eye(modes) + 1.5 * np.linalg.pinv(shares, hermitian=system.structure.is_symmetric)
+    operators, modes, dimension = system.operators, system.sizes.pressure, system.sizes.dimension
+    masses = system.discretisation.mesh.cell_geometry.measures / system.viscosities
+    is_coupled, is_porous = system.structure.couples_in_cells, system.drags.any()
+    mobilities = system.inverse_blocks.reshape(-1, dimension**2) if is_coupled else 1 / system.diagonal[:, None]
+    mobilities = system.constraints.extension.power(2) @ mobilities
+
+    def inverse(batch: CondensedCells) -> np.ndarray:
+        local, forces = operators.on(batch, mobilities), batch.gradient.reshape(*batch.load.shape, modes)
+        velocities = local.reshape(*batch.load.shape, -1) @ forces if is_coupled else local[..., None] * forces
+        own = batch.compliance + batch.divergence @ velocities.reshape(batch.gradient.shape)
+        mass = masses[batch.cells, None, None]
+        if is_porous:
+            return 2 / mass * np.eye(modes) + 1.5 * np.linalg.pinv(own, hermitian=system.structure.is_symmetric)
+        return 2 * np.linalg.inv((1 - OWN_SHARE) * mass * np.eye(modes) + OWN_SHARE * own)
+
+    return system.per_cell(inverse, (modes, modes))
 
 
 def least_compliances(system: LinearSystem) -> np.ndarray:
@@ -61,12 +73,6 @@ def slenderness(mesh: Mesh) -> float:
     """The domain's extent, in units of its measure over its boundary's."""
     width = mesh.cell_geometry.measures.sum() / mesh.face_geometry.measures[mesh.boundary_faces].sum()
     return float(np.ptp(mesh.points, axis=0).max() / width)
-
-
-def needs_darcy_term(system: LinearSystem) -> bool:
-    """Whether the domain is porous, or long for its width."""
-    is_long = slenderness(system.discretisation.mesh) > LONGEST_COMPACT_DOMAIN
-    return system.velocity_size > 0 and not system.can_drift and (is_long or bool(system.drags.any()))
 
 
 def pressure_differences(system: LinearSystem) -> sparse.csr_array:
@@ -91,7 +97,7 @@ def darcy_matrix(system: LinearSystem, solve_velocity: Solver) -> AuxiliaryMatri
     matrix = differences.T @ sparse.diags_array(conductances) @ differences
     masses = system.split(system.scales)[1][:, 0] ** -2
     matrix = sparse.csr_array(matrix + sparse.diags_array(1e-11 * (matrix.diagonal() + masses)))
-    return AuxiliaryMatrix(matrix if system.team.rank == 0 else sparse.csr_array(matrix.shape), is_symmetric=True)
+    return AuxiliaryMatrix(system.own_rows(matrix), system.mean_pressure_numbers(), is_symmetric=True)
 
 
 def _normal_mobilities(system: LinearSystem, solve_velocity: Solver, volumes: np.ndarray) -> np.ndarray:

@@ -135,11 +135,11 @@ def _range_of(projector: sparse.csr_array) -> sparse.csr_array:
 
 def _l2_projection(discretisation: Discretisation) -> sparse.csr_array:
     """From all degrees of freedom to the flattened P0_k u (cells, velocity modes, d)."""
-    batches, sizes = discretisation.projectors, discretisation.sizes
-    rows = [expand_numbers(batch.cells[:, None], sizes.velocity) for batch in batches]
-    columns = [_scalar_rows(discretisation, batch.cells, batch.faces) for batch in batches]
+    sizes, parts = discretisation.sizes, discretisation.sweep(lambda one: (one.cells, one.faces, one.l2_projector))
+    rows = [expand_numbers(cells[:, None], sizes.velocity) for cells, _, _ in parts]
+    columns = [_scalar_rows(discretisation, cells, faces) for cells, faces, _ in parts]
     shape = discretisation.mesh.cell_count * sizes.velocity, _scalar_size(discretisation)
-    return interleaved(assemble([batch.l2 for batch in batches], rows, columns, shape), sizes.dimension)
+    return interleaved(assemble([projector for _, _, projector in parts], rows, columns, shape), sizes.dimension)
 
 
 def _scalar_size(discretisation: Discretisation) -> int:

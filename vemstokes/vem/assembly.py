@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import sparse
 
+from vemstokes.runtime.products import with_narrow_indices
+
 
 def expand_numbers(numbers: np.ndarray, size: int) -> np.ndarray:
     """The rows (n, m size) of things numbered (n, m) that take `size` consecutive rows each."""
@@ -24,11 +26,16 @@ def block_rows(blocks: np.ndarray, columns: np.ndarray, column_count: int) -> sp
 
 
 def assemble(
-    blocks: Iterable[np.ndarray], rows: Sequence[np.ndarray], columns: Sequence[np.ndarray], shape: tuple[int, int]
+    blocks: Iterable[np.ndarray],
+    rows: Sequence[np.ndarray],
+    columns: Sequence[np.ndarray],
+    shape: tuple[int, int],
+    basis: sparse.csr_array | None = None,
 ) -> sparse.csr_array:
     """The sum of batches of dense `blocks` (n, a, b), placed at `rows` (n, a) and `columns` (n, b).
 
-    The blocks' rows are stacked as they are, and one sparse product adds them up: nothing is sorted.
+    The blocks' rows are stacked as they are, and one sparse product adds them up: nothing is sorted. With a
+    `basis` E of a square sum M, the result is E^T M E.
     """
     widths = np.repeat([part.shape[1] for part in columns], [part.size for part in rows]).astype(np.int64)
     offsets = np.concatenate([[0], np.cumsum(widths)])
@@ -39,10 +46,15 @@ def assemble(
         indices[start : start + block.size].reshape(block.shape)[:] = numbers[:, None]
         start += block.size
     stacked = sparse.csr_array((values, indices, offsets.astype(index_type)), shape=(len(widths), shape[1]))
-    return summation(rows, shape[0]) @ stacked
+    if basis is None:
+        return _summation(rows, shape[0]) @ stacked
+    basis = with_narrow_indices(basis)
+    stacked = (sparse.csr_array(basis.T) @ _summation(rows, shape[0])) @ stacked
+    del values, indices
+    return stacked @ basis
 
 
-def summation(rows: Sequence[np.ndarray], count: int) -> sparse.csr_array:
+def _summation(rows: Sequence[np.ndarray], count: int) -> sparse.csr_array:
     """The matrix (count, local rows) that adds each batch's local rows, in order, into their global `rows`."""
     targets = np.concatenate([np.empty(0, dtype=np.int32), *(part.ravel() for part in rows)], dtype=np.int32)
     parts = np.ones(len(targets)), targets, np.arange(len(targets) + 1, dtype=np.int32)

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from vemstokes.graphs import connected_components
 from vemstokes.problem.conditions import Condition
+from vemstokes.runtime.threads import in_chunks
 from vemstokes.vem.assembly import assemble, expand_numbers, interleaved
 from vemstokes.vem.element import transpose
 from vemstokes.vem.quadrature import face_rule
@@ -18,7 +19,8 @@ class Constraints:
 
     free_faces: the faces with unknowns. positions (faces,): each face's place among them, or its periodic leader's,
     or -1. extension: the map for one component. Where only some directions are free, all d components are kept, and
-    `project` removes what is held. normal_freedom (free faces,): the share of each one's normal that it leaves.
+    `project` removes what is held. `followers` take their moments from their leaders' by the `transfers` (followers,
+    moments, moments). normal_freedom (free faces,): the share of each one's normal that it leaves.
     """
 
     def __init__(self, space: Space, conditions: Sequence[Condition], periodic: np.ndarray) -> None:
@@ -43,18 +45,43 @@ class Constraints:
             rule = face_rule(mesh, followers, space.k)
             own, leading = (space.face_basis[faces].values(rule.offsets) for faces in (followers, leaders))
             blocks[followers] = rule.mean_products(own, leading)
+        self.followers, self.transfers = followers, blocks[followers]
         is_linked = self.positions >= 0
+        self._fixed_faces = np.flatnonzero(~is_linked)
         parts = blocks[is_linked], self.positions[is_linked], np.concatenate([[0], np.cumsum(is_linked)])
         shape = mesh.face_count * moments, len(self.free_faces) * moments
         self.extension = sparse.bsr_array(parts, shape=shape, blocksize=blocks.shape[1:]).tocsr()
         self.extension.eliminate_zeros()
 
+    def extend(self, unknowns: np.ndarray) -> np.ndarray:
+        """`extension @ unknowns`, but quicker."""
+        sizes, shape = self._sizes, (self.extension.shape[0], unknowns.shape[1])
+        if not len(unknowns):
+            return np.zeros(shape)
+        by_face = unknowns.reshape(-1, sizes.face, shape[1])
+        moments = np.empty((len(self.positions), *by_face.shape[1:]))
+        in_chunks(
+            lambda faces: by_face.take(self.positions[faces], axis=0, out=moments[faces], mode="clip").size,
+            len(moments),
+            by_face[0].size,
+        )
+        moments[self._fixed_faces] = 0
+        moments[self.followers] = self.transfers @ moments[self.followers]
+        return moments.reshape(shape)
+
     def project(self, unknowns: np.ndarray) -> np.ndarray:
         """Remove what is held from `unknowns` (free faces x moments, d), or from their means alone, in place."""
         if len(unknowns):
             rows, held = self._held[len(unknowns) // len(self.free_faces)]
-            unknowns.flat[rows] -= held @ unknowns.flat[rows]
+            if len(rows):
+                unknowns.flat[rows] -= held @ unknowns.flat[rows]
         return unknowns
+
+    @property
+    def follows_axes(self) -> bool:
+        """Whether all that is held lies along the axes, so that the components stay apart."""
+        entries = self._held[1][1].tocoo()
+        return bool(np.all((entries.row == entries.col) | (np.abs(entries.data) < 1e-12)))
 
     def projection(self, moments: int) -> sparse.csr_array:
         """`project` as a matrix on flattened unknowns, with this many moments on each face."""

@@ -1,4 +1,4 @@
-"""The discrete spaces of a mesh, with their unknowns and projectors. They serve any number of solves."""
+"""The discrete spaces of a mesh, with their unknowns. They serve any number of solves."""
 
 from collections.abc import Callable
 from copy import copy
@@ -32,25 +32,12 @@ class Velocity:
         return np.concatenate([on_faces, self.cell_moments[cells]], axis=1)
 
 
-@dataclass(frozen=True, eq=False)
-class Projectors:
-    """What is kept of a batch of `Elements`, whose quadrature would take far more memory.
-
-    `divergence` is there for curved cells, where it is not quite the gradient's trace.
-    """
-
-    cells: np.ndarray
-    faces: np.ndarray
-    l2: np.ndarray
-    gradient: np.ndarray
-    divergence: np.ndarray | None
-
-
 class Discretisation:
     """A `space`, the `constraints` on it, and this team member's `cells`, in `batches` that share their array shapes.
 
-    The first sweep finds the cell bases and the projectors, so a single solve builds each element once. A stored
-    solution brings the `cell_basis` that its degrees of freedom refer to.
+    The first sweep finds the cell bases. The projectors are not kept: they follow from those without quadrature, and
+    would take as much memory as the linear system. A stored solution brings the `cell_basis` that its degrees of
+    freedom refer to.
     """
 
     def __init__(
@@ -67,7 +54,6 @@ class Discretisation:
         self.order = data_order(self.mesh, space.k + 1)
         self.batches = self.cut(self.cells)
         self._cell_basis = cell_basis
-        self._projectors: list[Projectors] | None = None
         self._kept: dict[int, Elements] | None = None
 
     @property
@@ -78,16 +64,8 @@ class Discretisation:
         assert self._cell_basis is not None
         return self._cell_basis
 
-    @property
-    def projectors(self) -> list[Projectors]:
-        """Those of each batch."""
-        if self._projectors is None:
-            self.sweep(lambda elements: None)
-        assert self._projectors is not None
-        return self._projectors
-
     def under(self, constraints: Constraints) -> "Discretisation":
-        """The same cells, bases and projectors, for other boundary conditions."""
+        """The same cells and bases, for other boundary conditions."""
         other = copy(self)
         other.constraints = constraints
         return other
@@ -116,22 +94,19 @@ class Discretisation:
 
     def sweep(self, work: Callable[[Elements], Result]) -> list[Result]:
         """`work` on each batch."""
-        if self._projectors is not None:
+        if self._cell_basis is not None:
             return parallel_map(lambda index: work(self._batch(index)), range(len(self.batches)))
         dimension = self.mesh.dimension
         basis = Basis.zeros(self.mesh.cell_count, dimension, dimension, self.space.k)
 
-        def visit(index: int) -> tuple[Result, Projectors]:
-            cells, elements = self.batches[index], self._batch(index)
-            basis.put(cells, elements.basis)
-            divergence = elements.divergence_projector if elements.is_curved else None
-            kept = Projectors(cells, elements.faces, elements.l2_projector, elements.gradient_projector, divergence)
-            return work(elements), kept
+        def visit(index: int) -> Result:
+            elements = self._batch(index)
+            basis.put(elements.cells, elements.basis)
+            return work(elements)
 
-        visits = parallel_map(visit, range(len(self.batches)), track=True)
+        results = parallel_map(visit, range(len(self.batches)), track=True)
         self._cell_basis = Basis(basis.degree, *map(self.team.sum, basis.arrays))
-        self._projectors = [projectors for _, projectors in visits]
-        return [result for result, _ in visits]
+        return results
 
     def per_cell(self, parts: list[np.ndarray], shape: tuple[int, ...] = ()) -> np.ndarray:
         """The array (cells, *shape) for the whole mesh, from each batch's part."""
@@ -148,17 +123,12 @@ class Discretisation:
     def project(self, velocity: Velocity) -> tuple[np.ndarray, np.ndarray]:
         """P0_k u (cells, velocity modes, d), and P0_{k-1} grad u (cells, pressure modes, component, axis)."""
         sizes, dimension = self.sizes, self.mesh.dimension
-        values, gradients = [], []
-        for batch in self.projectors:
-            dofs = velocity.on(batch.cells, batch.faces)
-            values.append(batch.l2 @ dofs)
-            gradients.append(np.einsum("njmi->nmij", batch.gradient @ dofs[:, None]))
-            if batch.divergence is not None:
-                defect = (dofs.reshape(len(dofs), 1, -1) @ batch.divergence)[:, 0] - np.einsum(
-                    "nmii->nm", gradients[-1]
-                )
-                gradients[-1] += defect[:, :, None, None] * np.eye(dimension) / dimension
-        return (
-            self.per_cell(values, (sizes.velocity, dimension)),
-            self.per_cell(gradients, (sizes.pressure, dimension, dimension)),
-        )
+        values = np.zeros((self.mesh.cell_count, sizes.velocity, dimension))
+        gradients = np.zeros((self.mesh.cell_count, sizes.pressure, dimension, dimension))
+
+        def fill(elements: Elements) -> None:
+            dofs = velocity.on(elements.cells, elements.faces)
+            values[elements.cells], gradients[elements.cells] = elements.project(dofs)
+
+        self.sweep(fill)
+        return self.team.sum(values), self.team.sum(gradients)

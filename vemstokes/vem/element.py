@@ -4,19 +4,24 @@ A cell's N degrees of freedom are its faces' moments, face by face, and then its
 against orthonormal bases, so a polynomial's cell moments are its leading coefficients and mass matrices vanish.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from vemstokes.runtime.threads import cached_property
 from vemstokes.vem.basis import Basis, orthonormal_basis
 from vemstokes.vem.monomials import exponents
-from vemstokes.vem.quadrature import cell_rule, face_rule
+from vemstokes.vem.quadrature import Rule, cell_rule, face_rule
 from vemstokes.vem.space import Space
 
 
 def transpose(matrices: np.ndarray) -> np.ndarray:
     return matrices.swapaxes(-1, -2)
+
+
+def _solve(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """For small matrices (n, m, m) and sides (n, m, c). With many sides, a product is quicker than LAPACK's sweeps."""
+    return np.linalg.solve(matrices, sides) if sides.shape[2] < sides.shape[1] else np.linalg.inv(matrices) @ sides
 
 
 def by_dof_and_axis(gradients: np.ndarray) -> np.ndarray:
@@ -44,10 +49,19 @@ class Elements:
         self.face_dofs = self.faces.shape[1] * self.sizes.face
         self.dof_count = self.face_dofs + self.sizes.cell
         self.linear_terms: dict[object, Any] = {}
-        self.rule = cell_rule(mesh, cells, order)
-        self.basis, self.basis_values = (
-            orthonormal_basis(self.rule, space.k) if basis is None else (basis, basis.values(self.rule.offsets))
-        )
+        self._order = order
+        if basis is None:
+            basis, self.basis_values = orthonormal_basis(self.rule, space.k)
+        self.basis = basis
+
+    @cached_property
+    def rule(self) -> Rule:
+        return cell_rule(self.space.mesh, self.cells, self._order)
+
+    @cached_property
+    def basis_values(self) -> np.ndarray:
+        """(n, velocity modes, q), at the points of the `rule`."""
+        return self.basis.values(self.rule.offsets)
 
     @cached_property
     def polynomial_dofs(self) -> np.ndarray:
@@ -151,17 +165,34 @@ class Elements:
 
         R v has v's mean over the cell, or at k = 1 over its boundary.
         """
-        count, dofs, modes = self.polynomial_dofs.shape
+        return self._ritz(np.eye(self.dof_count)[None], self.gradient_projector)
+
+    def _ritz(self, dofs: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """R v (n, velocity modes, c) for c functions, from their `dofs` (n, N, c) and gradients (n, d, modes, c)."""
+        count, modes, columns = len(self.cells), self.sizes.velocity, dofs.shape[2]
         slopes = self.derivatives.reshape(count, -1, modes)[:, :, 1:]
-        fit = np.linalg.inv(transpose(slopes) @ slopes) @ transpose(slopes)
-        ritz = np.zeros((count, modes, dofs))
-        ritz[:, 1:] = fit @ self.gradient_projector.reshape(count, -1, dofs)
+        ritz = np.zeros((count, modes, columns))
+        ritz[:, 1:] = _solve(transpose(slopes) @ slopes, transpose(slopes) @ gradients.reshape(count, -1, columns))
         if self.sizes.k > 1:
-            ritz[:, 0, self.face_dofs] = 1
+            ritz[:, 0] = dofs[:, self.face_dofs]
         else:
             shares = (self.face_measures / self.face_measures.sum(axis=1, keepdims=True))[:, None]
-            ritz[:, :1] = shares - shares @ self.polynomial_dofs @ ritz
+            ritz[:, :1] = shares @ (dofs - self.polynomial_dofs @ ritz)
         return ritz
+
+    def project(self, dofs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """P0_k u (n, velocity modes, d) and P0_{k-1} grad u (n, pressure modes, component, axis) of dofs (n, N, d).
+
+        On curved cells the gradient's trace is made the projected divergence, which it otherwise is by itself.
+        """
+        dimension, gradients = self.sizes.dimension, self.gradient_projector @ dofs[:, None]
+        values, gradients = self._ritz(dofs, gradients), np.einsum("njmi->nmij", gradients)
+        values[:, : self.sizes.cell] = dofs[:, self.face_dofs :]
+        if self.is_curved:
+            divergence = (dofs.reshape(len(dofs), 1, -1) @ self.divergence_projector)[:, 0]
+            defect = divergence - np.einsum("nmii->nm", gradients)
+            gradients = gradients + defect[:, :, None, None] * np.eye(dimension) / dimension
+        return values, gradients
 
     @cached_property
     def l2_projector(self) -> np.ndarray:

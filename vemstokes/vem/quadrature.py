@@ -177,24 +177,11 @@ def graded_rule(mesh: Mesh, cells: np.ndarray, point: tuple[float, ...], order: 
 
 
 def cones(mesh: Mesh, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Polyhedra as cones: an apex (n, 3) each, and face patches (n, p) with signed heights (n, p); 0 pads a row.
-
-    The apex is a vertex if that sees every face, which spares the cones on its own faces, and else the centroid.
-    """
+    """Polyhedra as cones: an apex (n, 3) each, and face patches (n, p) with signed heights (n, p); 0 pads a row."""
     entries = mesh.cell_faces.positions(cells)
     faces, rows, geometry = mesh.cell_faces.values[entries.values], entries.rows, mesh.face_geometry
-    outward = mesh.outward_signs[entries.values, None] * geometry.normals[faces]
-    anchors = mesh.points[mesh.faces.values[mesh.faces.offsets[faces]]]
-    flat = 1e-14 * mesh.cell_diameters[cells][rows]
-
-    def heights_from(apexes: np.ndarray) -> np.ndarray:
-        return np.einsum("ij,ij->i", anchors - apexes[rows], outward)
-
-    apexes = anchors[entries.offsets[:-1]]
-    is_hidden = entries.sum(heights_from(apexes) < -flat) > 0
-    apexes[is_hidden] = mesh.cell_geometry.centroids[cells[is_hidden]]
-    heights = heights_from(apexes)
-    kept = np.flatnonzero(np.abs(heights) > flat)
+    apexes, heights = mesh.apexes.points[cells], mesh.apexes.heights[entries.values]
+    kept = np.flatnonzero(heights)
     tiles = geometry.patches.of_owner.take(faces[kept])
     entry_of_tile = kept[tiles.rows]
     slots, is_true = Ragged.from_counts(np.bincount(rows[entry_of_tile]), np.arange(len(tiles.values))).padded()
@@ -202,10 +189,13 @@ def cones(mesh: Mesh, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nda
 
 
 def cell_point_counts(mesh: Mesh, order: int) -> np.ndarray:
-    """A bound (cells,) on the number of points in each cell's rule."""
+    """The number (cells,) of points in each cell's rule."""
     if mesh.dimension == 2 and mesh.curves is None:
         return mesh.polygon_patches.of_owner.counts * order**2
-    return order * mesh.cell_faces.sum(_point_counts(mesh, order, _cone_order(mesh, order))[mesh.cell_faces.values])
+    counts = _point_counts(mesh, order, _cone_order(mesh, order))[mesh.cell_faces.values]
+    if mesh.dimension == 3:
+        counts *= (mesh.apexes.heights != 0) | mesh.is_curved_cell[mesh.cell_faces.rows]
+    return order * mesh.cell_faces.sum(counts)
 
 
 def face_point_counts(mesh: Mesh, order: int) -> np.ndarray:

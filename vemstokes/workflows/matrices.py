@@ -18,7 +18,7 @@ from vemstokes.runtime.memory import require_memory
 from vemstokes.runtime.progress import phase
 from vemstokes.runtime.team import ALONE, current_team
 from vemstokes.solvers.eigenvalue import least_eigenvalue
-from vemstokes.system.schur import LONGEST_COMPACT_DOMAIN, slenderness
+from vemstokes.system.schur import slenderness
 from vemstokes.system.uncondensed import (
     cell_forms,
     free_basis,
@@ -35,6 +35,9 @@ log = logging.getLogger(__name__)
 
 BYTES_PER_ENTRY = 80
 """The peak while the matrices are put together, for each entry of the cells' matrices."""
+
+LONGEST_COMPACT_DOMAIN = 16
+"""A `slenderness`, which is 4 for a square and 6 for a cube."""
 
 
 @dataclass

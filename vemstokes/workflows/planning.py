@@ -16,13 +16,16 @@ from vemstokes.runtime.team import Team
 from vemstokes.runtime.threads import thread_count
 from vemstokes.solvers.factorisation import has_fast_factorisation
 from vemstokes.solvers.krylov import restart_length
+from vemstokes.system.stretched import GAP_ASPECT, stretched_cells
 from vemstokes.vem.equations import Equations, Structure
 from vemstokes.vem.space import Sizes
 
 PIVOTED_BYTES = 400
 """What pivoting adds for each entry that the coupled route's factor would have."""
 STRETCH_LIMIT = 15.0
-"""Multigrid is slow on cells of aspect ratio 10, and fails at 100."""
+"""Such cells cost the iterative solver factorisations of its own, so the direct one is taken if it fits."""
+BUNDLE_BYTES = {2: 80, 3: 220}
+"""What the factors of the overlapping bundles take for each entry of a stretched cell's matrix."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Workload:
     """The counts that decide a solve's cost.
 
     slenderness: the cut across the domain's middle, relative to that of a square or cube with as many cells.
+    bundled_share, gap_share: of the cells that the iterative methods factorise, in bundles or as thin gaps.
     """
 
     sizes: Sizes
@@ -39,6 +43,8 @@ class Workload:
     is_stretched: bool = False
     slenderness: float = 1.0
     is_linear: bool = True
+    bundled_share: float = 0.0
+    gap_share: float = 0.0
 
     @classmethod
     def of(cls, equations: Equations, k: int) -> Workload:
@@ -48,7 +54,8 @@ class Workload:
         cuts = [_cut_faces(mesh, axis) for axis in range(mesh.dimension)]
         slenderness = min(1.0, min(cuts) / (mesh.face_count / mesh.dimension / mesh.cell_count ** (1 / mesh.dimension)))
         counts = Sizes(mesh.dimension, k), mesh.cell_count, mesh.face_count
-        return cls(*counts, equations.structure, bool(is_stretched), slenderness, equations.is_linear)
+        shares = float(stretched_cells(mesh).mean()), float(np.mean(equations.thin_aspects > GAP_ASPECT))
+        return cls(*counts, equations.structure, bool(is_stretched), slenderness, equations.is_linear, *shares)
 
     @property
     def unknowns(self) -> int:
@@ -84,7 +91,7 @@ class Workload:
         sizes, dimension = self.sizes, self.sizes.dimension
         dofs = 2 * self.faces / self.cells * sizes.face + sizes.cell
         stiffness = self.entries * (dimension**2 if self.structure.couples_in_cells else 1)
-        cells = 8 * (stiffness + self.cells * dofs * (2 * dimension * sizes.pressure + sizes.velocity))
+        cells = 8 * (stiffness + self.cells * dofs * (dimension * sizes.pressure + sizes.cell + dimension))
         if not self.is_linear:  # Newton's method keeps the Stokes system, and the elements with their quadrature
             sides = 2 * self.faces / self.cells
             parts = 1 if sides < 2.4 * dimension else sides * (dimension - 1) ** 2
@@ -94,15 +101,27 @@ class Workload:
         mesh = self.faces * (300 if dimension == 2 else 1100) + 24 * self.cells * sizes.velocity**2
         coupled = self.entries * self.components**2
         if method == "direct":
-            solver = 55 * coupled + self.factor_entries * (11 if has_fast_factorisation() else 35)
-        elif method == "iterative":
-            solver = 8 * self.unknowns * (min(restart_length(self.unknowns), 80) + 20) + 100 * coupled / sizes.face**2
+            solver = self._factor_memory()
         else:
-            solver = 8 * self.unknowns * 80 + 15 * dimension * self.entries + 30 * coupled
+            solver = 8 * self.unknowns * (min(restart_length(self.unknowns), 80) + 20) + 100 * coupled / sizes.face**2
+            solver += (
+                BUNDLE_BYTES[dimension] * self.bundled_share * (self.entries if self.structure.is_scalar else coupled)
+            )
         # Each further thread keeps the pages of its largest batch or front, but a small solve has few large ones.
         further = thread_count() - 1
         threads = min(7e7 * further, (1e5 if method == "direct" else 5e4) * sqrt(further * self.entries / ranks))
         return 2.5e8 + mesh + threads + (cells + solver) / ranks + (300 * self.unknowns if ranks > 1 else 0)
+
+    def _factor_memory(self) -> float:
+        return 55 * self.entries * self.components**2 + self.factor_entries * (11 if has_fast_factorisation() else 35)
+
+    def gaps_fit(self, method: str, team: Team) -> bool:
+        """Whether an iterative method has room to factorise the thin gaps as a whole."""
+        share, structure = self.gap_share, replace(self.structure, is_laplacian=False)
+        gaps = replace(self, cells=self.cells * share, faces=self.faces * share, structure=structure)
+        unbundled = replace(self, bundled_share=max(0, self.bundled_share - share))
+        needed = unbundled.memory(method, team.size) + (gaps._factor_memory() / team.size if share else 0)
+        return team.on_first(lambda: needed * team.size_on_this_machine < 0.9 * available_memory())
 
     def fits(self, method: str = "iterative") -> bool:
         return self.memory(method) < 0.9 * available_memory()

@@ -195,7 +195,8 @@ def solver_settings(plan: Plan) -> SolverSettings:
     elif spec.method != "auto" or spec.max_iterations is not None:
         direct_routes = 0
     options = parse_options(spec.options) if plan.method == "petsc" else {}
-    return SolverSettings(plan.method, spec.tolerance, spec.max_iterations, options, direct_routes)
+    solves_gaps = plan.workload.gaps_fit(plan.method, current_team())
+    return SolverSettings(plan.method, spec.tolerance, spec.max_iterations, options, direct_routes, solves_gaps)
 
 
 def _check_probes(case: Case, mesh: Mesh) -> None:

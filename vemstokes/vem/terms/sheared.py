@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from vemstokes.vem.assembly import block_rows
+from vemstokes.vem.assembly import block_rows, interleaved
 from vemstokes.vem.discretisation import Discretisation, Velocity
 from vemstokes.vem.element import transpose
 from vemstokes.vem.quadrature import cell_rule
@@ -33,10 +33,9 @@ class ShearedTraction(TransposedTraction):
             return stiffening * mean.half_square_slopes(cells, points)
 
         rims = Rims.around(mesh, faces, space.k + 1)
-        along_rims, (gaps, gap_constant) = (
-            rim_integrals(rims, faces, Tests(space, viscosity)),
-            rim_gaps(self._problem, shear.basis, rims),
-        )
+        along_rims = rim_integrals(rims, faces, Tests(space, viscosity))
+        gaps, gap_constant = rim_gaps(self._problem, shear.basis, rims)
+        gaps = interleaved(gaps, mesh.dimension)
         varied = rim_integrals(rims, faces, Tests(space, slopes, modes)) @ (gaps @ velocity + gap_constant)
         changes = transpose(varied.reshape(len(faces), modes, -1))
         secants = np.empty_like(changes)

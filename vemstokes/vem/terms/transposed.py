@@ -47,7 +47,9 @@ class TransposedTraction(BoundaryTerm):
         """Its integrals, as a matrix on the flattened projection (cells, modes, d) and a constant."""
         space, basis = discretisation.space, discretisation.cell_basis
         over_faces, along_rims, gaps, gap_constant = _factors(space, self._problem, basis, self._faces)
-        return sparse.csr_array(over_faces + along_rims @ gaps), along_rims @ gap_constant
+        return sparse.csr_array(
+            over_faces + along_rims @ interleaved(gaps, space.mesh.dimension)
+        ), along_rims @ gap_constant
 
 
 @dataclass(frozen=True)
@@ -82,8 +84,8 @@ def transposed_traction(
 ) -> np.ndarray:
     """The integrals (len(faces), moments, d) of that traction against the face bases, for a projected velocity."""
     over_faces, along_rims, gap_matrix, gap_constant = _factors(space, problem, basis, faces)
-    velocity = velocity_modes.ravel()
-    integrals = over_faces @ velocity + along_rims @ (gap_matrix @ velocity + gap_constant)
+    gaps = (gap_matrix @ velocity_modes.reshape(-1, space.mesh.dimension)).ravel() + gap_constant
+    integrals = over_faces @ velocity_modes.ravel() + along_rims @ gaps
     return integrals.reshape(len(faces), space.sizes.face, -1)
 
 
@@ -95,7 +97,7 @@ def wall_values(field: CellFunction, mesh: Mesh, faces: np.ndarray, points: np.n
 def _factors(
     space: Space, problem: Problem, basis: Basis, faces: np.ndarray
 ) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array, np.ndarray]:
-    """F, R, G and g: those integrals are F u + R (G u + g), for the flattened projection u (cells, modes, d)."""
+    """F, R, G and g: those integrals are F u + R (G u + g), for the flattened projection u; G is for one component."""
     tests, mesh = Tests(space, problem.viscosity), space.mesh
     rims = Rims.around(mesh, faces, space.k + 1)
     over_faces = block_rows(_face_blocks(basis, faces, tests), mesh.face_cells[faces, 0], mesh.cell_count)
@@ -118,13 +120,16 @@ def rim_integrals(rims: Rims, faces: np.ndarray, tests: Tests) -> sparse.csr_arr
 
 
 def rim_gaps(problem: Problem, basis: Basis, rims: Rims) -> tuple[sparse.csr_array, np.ndarray]:
-    """The single value on each ridge less the face's own trace (r, q, d), as an affine map of the projections."""
-    mesh, (_, dimension, point_count) = problem.mesh, rims.points.shape
+    """The single value on each ridge less the face's own trace (r, q, d), as an affine map of the projections.
+
+    Its matrix is for one component.
+    """
+    mesh, point_count = problem.mesh, rims.points.shape[2]
     cells = mesh.face_cells[rims.faces, 0]
     traces = transpose(basis[cells].values(rims.points - basis.origins[cells, :, None]))
     mixing, data = _ridge_values(problem, rims.faces, rims.labels, rims.points)
     gaps = interleaved(mixing, point_count) @ block_rows(traces, cells, mesh.cell_count)
-    return interleaved(gaps, dimension), transpose(data).ravel()
+    return gaps, transpose(data).ravel()
 
 
 def _face_blocks(basis: Basis, faces: np.ndarray, tests: Tests) -> np.ndarray:

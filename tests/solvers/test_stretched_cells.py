@@ -1,0 +1,54 @@
+"""The iterative solver on stretched cells. benchmarks/stretched.py has larger meshes."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from shapes import stretched_cases
+from support import assert_same_results
+
+import vemstokes
+from vemstokes.mesh.bundles import MOST_LINES, bundles
+from vemstokes.mesh.generators import generate
+from vemstokes.solvers import schwarz
+from vemstokes.workflows.planning import Workload
+
+CASES = stretched_cases()
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_few_iterations_reach_the_direct_solution(name):
+    case, mesh = CASES[name]
+    direct, iterative = (vemstokes.solve(case | {"solver": method}, mesh).record for method in ("direct", "iterative"))
+    assert iterative["solver"]["iterations"] < 100
+    assert_same_results(iterative, direct)
+
+
+def test_a_gap_too_large_to_factorise_is_left_to_the_bundles(monkeypatch):
+    case, mesh = CASES["gap-3d"]
+    exact = vemstokes.solve(case | {"solver": "iterative"}, mesh).record
+    monkeypatch.setattr(Workload, "_factor_memory", lambda self: 1e15)
+    bundled = vemstokes.solve(case | {"solver": "iterative"}, mesh).record
+    assert exact["solver"]["iterations"] < 15 < bundled["solver"]["iterations"]
+    assert_same_results(bundled, exact)
+
+
+def test_a_bundle_is_a_few_whole_columns():
+    mesh = generate("cubes", [9, 6, 9], [[0, 1], [0, 0.01], [0, 1]])
+    labels = bundles(mesh, np.ones(mesh.cell_count, dtype=bool))
+    columns = (9 * mesh.cell_geometry.centroids[:, ::2]).astype(int) @ [1, 9]
+    assert len(set(zip(columns, labels, strict=True))) == 81
+    assert MOST_LINES / 4 <= np.bincount(labels).min() / 6 <= np.bincount(labels).max() / 6 <= MOST_LINES
+
+
+@pytest.mark.parametrize("group_entries", [10, 1000])
+def test_each_subdomain_is_solved_with_its_overlap(monkeypatch, group_entries):
+    monkeypatch.setattr(schwarz, "GROUP_ENTRIES", group_entries)
+    matrix = sparse.diags_array([-np.ones(19), np.arange(3.0, 23), -np.ones(19)], offsets=[-1, 0, 1], format="csr")
+    subdomains, sides = np.repeat([1, -1, 0, 3], 5), np.random.default_rng(0).random((20, 2))
+    expected = np.zeros_like(sides)
+    for start in (0, 10, 15):
+        near = slice(max(0, start - 2), start + 7)
+        expected[start : start + 5] = np.linalg.solve(matrix.toarray()[near, near], sides[near])[start - near.start :][
+            :5
+        ]
+    np.testing.assert_allclose(schwarz.restricted_schwarz(matrix, subdomains, True)(sides), expected, atol=1e-14)

@@ -1,0 +1,46 @@
+"""Stretched cells in bundles of lines. A line joins cells across their large faces, where they are coupled most."""
+
+import numpy as np
+
+from vemstokes.mesh.mesh import Mesh
+from vemstokes.mesh.topology import connected_labels
+
+LARGE_FACE = 0.25
+"""A share of the cell's largest face."""
+MOST_LINES = 16
+MOST_CELLS = {2: 100_000, 3: 3000}
+"""In one line. Where the cells are not aligned, the lines run together."""
+
+
+def bundles(mesh: Mesh, is_chosen: np.ndarray) -> np.ndarray:
+    """The bundle (cells,) of each of the chosen cells (cells,), and -1 for the others."""
+    labels, measures, pairs = np.full(mesh.cell_count, -1), mesh.face_geometry.measures, mesh.face_cells
+    if not is_chosen.any():
+        return labels
+    largest = np.maximum.reduceat(measures[mesh.cell_faces.values], mesh.cell_faces.offsets[:-1])
+    joins = np.append(is_chosen, False)[pairs].all(axis=1) & (measures[:, None] > LARGE_FACE * largest[pairs]).any(
+        axis=1
+    )
+    centroids = mesh.cell_geometry.centroids[is_chosen]
+    lines = _halved(connected_labels(mesh.cell_count, pairs[joins])[is_chosen], centroids, MOST_CELLS[mesh.dimension])
+    # A line that has run together with others is a bundle in itself.
+    is_wide = np.bincount(lines) > MOST_CELLS[mesh.dimension] / 4
+    labels[is_chosen] = _halved(is_wide * (1 + np.arange(len(is_wide))), _means(lines, centroids), MOST_LINES)[lines]
+    return labels
+
+
+def _halved(labels: np.ndarray, points: np.ndarray, most: int) -> np.ndarray:
+    """The groups (n,) of points (n, d), each cut across its longest axis until it has `most` points or fewer."""
+    while True:
+        labels = np.unique(labels, return_inverse=True)[1]
+        counts, offsets = np.bincount(labels), points - _means(labels, points)[labels]
+        along = offsets[np.arange(len(points)), _means(labels, offsets**2).argmax(axis=1)[labels]]
+        is_beyond = (along > 1e-9 * np.abs(along).max()) & (counts[labels] > most)
+        if not is_beyond.any():
+            return labels
+        labels = 2 * labels + is_beyond
+
+
+def _means(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """(groups, d)."""
+    return np.stack([np.bincount(labels, column) for column in values.T], axis=1) / np.bincount(labels)[:, None]

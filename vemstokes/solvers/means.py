@@ -1,0 +1,52 @@
+"""A rough inverse of the velocity's coarse matrix, which acts on the face means."""
+
+import numpy as np
+from scipy import sparse
+
+from vemstokes.runtime.products import Strips
+from vemstokes.solvers.chebyshev import Chebyshev
+from vemstokes.solvers.multigrid import COARSEST_SIZE
+from vemstokes.system.auxiliary import AuxiliaryMatrix, Inverter, Solver
+from vemstokes.system.coarse import linear_modes
+from vemstokes.system.linear import LinearSystem
+from vemstokes.system.two_point import two_point_level
+
+
+def means_inverse(system: LinearSystem, matrix: sparse.csr_array, invert: Inverter) -> Solver:
+    """For means (free faces, d). Components that nothing couples are solved apart, at a fraction of the cost."""
+    structure, constraints, dimension = system.structure, system.constraints, system.sizes.dimension
+    count, mesh = len(constraints.free_faces), system.discretisation.mesh
+    is_apart = structure.is_symmetric and not structure.couples_in_cells and constraints.follows_axes
+    # In 2D the levels of smoothed aggregation stay sparse, and take fewer iterations on skewed cells.
+    if not is_apart or count <= COARSEST_SIZE or (dimension == 2 and structure.is_scalar):
+        block = 1 if structure.is_scalar else dimension
+        modes = linear_modes(mesh, mesh.face_geometry.centroids[constraints.free_faces], block)
+        solve = invert(AuxiliaryMatrix(matrix, system.velocity_numbers(1, block), structure.is_symmetric, modes, block))
+        return lambda means: solve(means.reshape(-1, dimension // block)).reshape(means.shape)
+    is_moving = constraints.project(np.ones((count, dimension))) > 0.5
+    if structure.is_scalar:
+        return _cycle(system, matrix, is_moving[:, 0], invert)
+    cycles = [_cycle(system, matrix[i::dimension, i::dimension], is_moving[:, i], invert) for i in range(dimension)]
+    return lambda means: np.hstack([cycle(means[:, [axis]]) for axis, cycle in enumerate(cycles)])
+
+
+def _cycle(system: LinearSystem, matrix: sparse.csr_array, is_moving: np.ndarray, invert: Inverter) -> Solver:
+    """Chebyshev steps on the means, before and after a correction from the cells' values."""
+    interpolation, on_cells = two_point_level(system, is_moving)
+    strips, restriction, solve = Strips(matrix), Strips(interpolation.T), invert(on_cells)
+    prolongation, inverse = Strips(interpolation), 1 / system.team.sum(matrix.diagonal())[:, None]
+
+    def multiply(means: np.ndarray) -> np.ndarray:
+        return system.team.sum(strips @ means)
+
+    smooth = Chebyshev(
+        multiply, inverse.__mul__, inverse**0.5 * np.random.default_rng(0).standard_normal(inverse.shape)
+    )
+
+    def cycle(sides: np.ndarray) -> np.ndarray:
+        sides = np.asfortranarray(sides)
+        means = smooth(sides)
+        means += prolongation @ np.asfortranarray(solve(restriction @ (sides - multiply(means))))
+        return smooth(sides, means)
+
+    return cycle

@@ -1,0 +1,81 @@
+"""The block triangular preconditioner of the iterative and the PETSc route."""
+
+from functools import partial
+
+import numpy as np
+
+from vemstokes.solvers.chebyshev import Chebyshev
+from vemstokes.solvers.means import means_inverse
+from vemstokes.system.auxiliary import Inverters, Solver
+from vemstokes.system.coarse import CoarseSpace
+from vemstokes.system.compressible import CompressibleInverse
+from vemstokes.system.linear import LinearSystem
+from vemstokes.system.schur import SchurPreconditioner
+from vemstokes.system.stretched import gap_cells, stretched_matrix
+
+
+class BlockPreconditioner:
+    """Inverts [[A, G], [0, -S]], with a `VelocityCycle` for A and `SchurPreconditioner` for S.
+
+    If it `solves_gaps`, what that leaves in thin gaps is then solved exactly.
+    """
+
+    def __init__(self, system: LinearSystem, inverters: Inverters, solves_gaps: bool) -> None:
+        self._system, in_gaps = system, gap_cells(system) & solves_gaps
+        self._solve_gaps = CompressibleInverse(system, inverters.exact, in_gaps) if in_gaps.any() else None
+        self._blocks = None
+        if not in_gaps.all():
+            velocity = VelocityCycle(system, inverters, in_gaps)
+            self._blocks = velocity, SchurPreconditioner(system, velocity.solve_roughly, inverters.multigrid)
+
+    def __call__(self, vector: np.ndarray) -> np.ndarray:
+        if self._solve_gaps is None:
+            return self._triangular(vector)
+        solution = self._solve_gaps(vector)
+        for correct in (self._triangular, self._solve_gaps) if self._blocks else ():
+            solution += correct(vector - self._system.multiply(solution))
+        return solution
+
+    def _triangular(self, vector: np.ndarray) -> np.ndarray:
+        assert self._blocks is not None
+        (solve_velocity, solve_pressure), (momentum, continuity) = self._blocks, self._system.split(vector)
+        suction = solve_pressure(continuity)
+        load = self._system.gradient(suction)
+        load += momentum
+        return self._system.join(solve_velocity(load), -suction)
+
+
+class VelocityCycle:
+    """An approximate inverse of A: a coarse correction, a Schwarz step on stretched cells, and Chebyshev steps.
+
+    Cells that are `solved_later` (cells,) need no such step.
+    """
+
+    def __init__(self, system: LinearSystem, inverters: Inverters, solved_later: np.ndarray) -> None:
+        self._system, self._coarse = system, CoarseSpace(system)
+        self._solve_coarse = means_inverse(system, self._coarse.matrix(), inverters.multigrid)
+        stretched = stretched_matrix(system, solved_later)
+        self._schwarz = stretched and inverters.schwarz(stretched)
+        start = np.random.default_rng(0).standard_normal((len(system.diagonal), system.sizes.dimension))
+        start /= np.sqrt(system.diagonal)[:, None]  # or the stiffest unknowns would hide all others
+        self._smooth = Chebyshev(system.stiffness, _jacobi(system), system.constraints.project(start))
+
+    def __call__(self, load: np.ndarray) -> np.ndarray:
+        system, coarse = self._system, self._coarse
+        velocity = coarse.prolong(self._solve_coarse(coarse.restrict(load)))
+        if self._schwarz:
+            left = (load - system.stiffness(velocity)).reshape(-1, load.shape[1] if system.structure.is_scalar else 1)
+            velocity += system.constraints.project(self._schwarz(left).reshape(load.shape))
+        return self._smooth(load, velocity)
+
+    def solve_roughly(self, load: np.ndarray) -> np.ndarray:
+        velocity = self(load)
+        for _ in range(0 if self._system.structure.is_laplacian and not self._schwarz else 2):
+            velocity += self(load - self._system.stiffness(velocity))
+        return velocity
+
+
+def _jacobi(system: LinearSystem) -> Solver:
+    if system.structure.couples_in_cells:
+        return lambda force: system.constraints.project(np.einsum("aij,aj->ai", system.inverse_blocks, force))
+    return partial(np.multiply, np.repeat(1 / system.diagonal[:, None], system.sizes.dimension, axis=1))

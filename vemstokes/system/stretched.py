@@ -1,0 +1,48 @@
+"""Where the cells are too stretched for a pointwise smoother, and what is factorised there."""
+
+import numpy as np
+
+from vemstokes.mesh.bundles import bundles
+from vemstokes.mesh.mesh import Mesh
+from vemstokes.mesh.stretch import aspects
+from vemstokes.system.auxiliary import AuxiliaryMatrix
+from vemstokes.system.linear import LinearSystem
+
+STRETCHED_ASPECT = 2.5
+STRETCHED_SIMPLEX = {2: 3.0, 3: 4.5}
+"""By dimension. A simplex has a larger aspect than a box, however round it is."""
+GAP_ASPECT = 6.0
+"""Beyond this, the stabilisation of thin gaps spoils the approximation of the Schur complement as well."""
+OVERLAP = 2
+"""The layers of cells by which a subdomain reaches beyond the faces of its bundle."""
+
+
+def stretched_cells(mesh: Mesh) -> np.ndarray:
+    """(cells,)."""
+    is_simplex = mesh.cell_faces.counts == mesh.dimension + 1
+    return aspects(mesh) > np.where(is_simplex, STRETCHED_SIMPLEX[mesh.dimension], STRETCHED_ASPECT)
+
+
+def gap_cells(system: LinearSystem) -> np.ndarray:
+    """The cells (cells,) of thin gaps, and their neighbours. Velocity and pressure are solved together there."""
+    return system.with_neighbours(system.thin_aspects > GAP_ASPECT)
+
+
+def stretched_matrix(system: LinearSystem, is_excluded: np.ndarray) -> AuxiliaryMatrix | None:
+    """A round the stretched cells other than the excluded ones (cells,), with their bundles as subdomains."""
+    mesh, sizes, is_scalar = system.discretisation.mesh, system.sizes, system.structure.is_scalar
+    is_near = is_stretched = stretched_cells(mesh) & ~is_excluded
+    if not system.faces_of(is_stretched).any():
+        return None
+    for _ in range(OVERLAP + 1):
+        is_near = system.with_neighbours(is_near)
+    operators, components = system.operators.part(is_near), 1 if is_scalar else sizes.dimension
+    blocks = (batch.stiffness if is_scalar else batch.coupled(batch.stiffness) for batch in operators.batches)
+    matrix = operators.velocity_matrix(blocks, coupled=not is_scalar)
+    if system.can_drift or not is_scalar:
+        step = sizes.dimension // components
+        matrix = matrix + system.regularisation(sizes.face)[::step, ::step]
+    labels = np.append(bundles(mesh, is_stretched), -1)[system.face_cells].max(axis=1)
+    labels[system.discretisation.owners()[0] != system.team.rank] = -1
+    unknowns, subdomains = system.velocity_numbers(sizes.face, components), labels.repeat(sizes.face * components)
+    return AuxiliaryMatrix(matrix, unknowns, system.structure.is_symmetric, subdomains=subdomains)
