@@ -15,7 +15,7 @@ import numpy as np
 
 import vemstokes
 from vemstokes.errors import SolveError
-from vemstokes.mesh.cutting.gaps import gap_widths, narrows_to_nothing
+from vemstokes.mesh.cutting.gaps import gap_widths, hard_gaps
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.tangles import tangled_cells
 
@@ -25,7 +25,7 @@ LIMITS = {"measure": 1e-7, "velocity": 10, "pressure": 10, "iterations": 2}
 OPEN_GAP = 1
 """In cells. A narrower gap or a sharp wedge lowers the domain's own inf-sup constant, whatever the mesh."""
 HAIRLINE = 1e-5
-"""An open gap below this width draws a warning. The walls' velocities give its pressure over the width cubed, so near
+"""A gap below this width draws a warning. The walls' velocities give its pressure over the width cubed, so near
 1e-6 their round-off alone is past the limit."""
 
 
@@ -152,10 +152,10 @@ def figures_of(seed, solver="iterative"):
 
 def _kind(mesh):
     walls = mesh.boundary_faces
-    widths = gap_widths(mesh, walls).min(axis=1)
-    if widths.min() * N >= OPEN_GAP:
+    if gap_widths(mesh, walls).min() * N >= OPEN_GAP:
         return "open"
-    return "hairline" if (widths[~narrows_to_nothing(mesh, walls, widths)] < HAIRLINE).any() else "pinched"
+    widths = hard_gaps(mesh, walls, np.ones((len(walls), 2)), HAIRLINE)[1]
+    return "hairline" if (widths < HAIRLINE).any() else "pinched"
 
 
 def print_worst(results):

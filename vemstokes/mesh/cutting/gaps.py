@@ -13,6 +13,8 @@ LONGEST, THINNING = 1.3, 0.4
 leaves an error of L^5 / w^2 in the pressure at k = 3, which this keeps at that of the given cells."""
 TIP_ALLOWANCE, LONGEST_AT_TIP = 3, 0.6
 """The tip of a wedge is less stiff, and may be so many times as long, up to this share of a given cell."""
+HAIRLINE_ASPECT = 1e4
+"""A gap that closes is too narrow only along a face so many times as long as it is wide, which spares a cusp's tip."""
 SAMPLES = np.linspace(0, 1, 17)
 
 
@@ -31,6 +33,8 @@ def hard_gaps(mesh: Mesh, walls: np.ndarray, sizes: np.ndarray, narrowest: float
     longest[is_tip] = np.minimum(TIP_ALLOWANCE * longest[is_tip], LONGEST_AT_TIP)
     is_hard = (mesh.cell_diameters[cells] > sizes[:, 0] * longest) & (widths > narrowest)
     is_hard |= ~is_closed & ((samples.max(axis=1) > LARGEST_FLARE * least) | (least < narrowest))
+    is_hairline = mesh.face_geometry.measures[walls] > HAIRLINE_ASPECT * np.maximum(widths, narrowest / 100)
+    is_hard |= is_hairline & (widths < narrowest)
     return walls[is_hard], widths[is_hard]
 
 
