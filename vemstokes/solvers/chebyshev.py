@@ -7,7 +7,7 @@ import numpy as np
 from vemstokes.system.auxiliary import Solver
 
 STEPS = 2
-SMOOTHED_RANGE = 0.2, 1.1
+SMOOTHED_RANGE = 0.23, 1.15
 """It damps the eigenvalues between these multiples of the largest, whose estimate comes from below."""
 POWER_STEPS = 10
 

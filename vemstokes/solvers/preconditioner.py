@@ -11,7 +11,7 @@ from vemstokes.system.coarse import CoarseSpace
 from vemstokes.system.compressible import CompressibleInverse
 from vemstokes.system.linear import LinearSystem
 from vemstokes.system.schur import SchurPreconditioner
-from vemstokes.system.stretched import gap_cells, stretched_matrix
+from vemstokes.system.stretched import gap_cells, has_round_cells, stretched_matrix
 
 
 class BlockPreconditioner:
@@ -48,11 +48,12 @@ class BlockPreconditioner:
 class VelocityCycle:
     """An approximate inverse of A: a coarse correction, a Schwarz step on stretched cells, and Chebyshev steps.
 
-    Cells that are `solved_later` (cells,) need no such step.
+    Cells that are `solved_later` (cells,) need no Schwarz step. Unless the cells are round, Chebyshev steps also come
+    first: after those alone, a correction that overshoots would leave the cycle indefinite.
     """
 
     def __init__(self, system: LinearSystem, inverters: Inverters, solved_later: np.ndarray) -> None:
-        self._system, self._coarse = system, CoarseSpace(system)
+        self._system, self._coarse, self._is_round = system, CoarseSpace(system), has_round_cells(system)
         self._solve_coarse = means_inverse(system, self._coarse.matrix(), inverters.multigrid)
         stretched = stretched_matrix(system, solved_later)
         self._schwarz = stretched and inverters.schwarz(stretched)
@@ -62,7 +63,11 @@ class VelocityCycle:
 
     def __call__(self, load: np.ndarray) -> np.ndarray:
         system, coarse = self._system, self._coarse
-        velocity = coarse.prolong(self._solve_coarse(coarse.restrict(load)))
+        smoothed = None if self._is_round else self._smooth(load)
+        left = load if smoothed is None else load - system.stiffness(smoothed)
+        velocity = coarse.prolong(self._solve_coarse(coarse.restrict(left)))
+        if smoothed is not None:
+            velocity += smoothed
         if self._schwarz:
             left = (load - system.stiffness(velocity)).reshape(-1, load.shape[1] if system.structure.is_scalar else 1)
             velocity += system.constraints.project(self._schwarz(left).reshape(load.shape))
@@ -70,7 +75,7 @@ class VelocityCycle:
 
     def solve_roughly(self, load: np.ndarray) -> np.ndarray:
         velocity = self(load)
-        for _ in range(0 if self._system.structure.is_laplacian and not self._schwarz else 2):
+        for _ in range(0 if self._system.structure.is_laplacian and self._is_round else 2):
             velocity += self(load - self._system.stiffness(velocity))
         return velocity
 

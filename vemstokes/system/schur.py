@@ -10,8 +10,8 @@ from vemstokes.system.auxiliary import AuxiliaryMatrix, Inverter, Solver
 from vemstokes.system.condensation import CondensedCells
 from vemstokes.system.linear import LinearSystem
 
-OWN_SHARE = 0.3
-"""Of a cell's own complement, beside its mass matrix. It shows what the cell's shape and the stabilisation add."""
+WEIGHTS = {False: (1.4, 0.4), True: (2.0, 1.5)}
+"""Of the inverses of the mass matrix and of a cell's own complement, by whether there is drag."""
 
 
 class SchurPreconditioner:
@@ -40,14 +40,13 @@ class SchurPreconditioner:
 
 
 def local_inverses(system: LinearSystem) -> np.ndarray:
-    """(cells, modes, modes). They are about doubled, to centre the spectrum.
+    """(cells, modes, modes): the inverse of the mass matrix over the viscosity, plus that of the cell's own complement.
 
-    Each inverts a blend of the mass matrix over the viscosity and the cell's own complement, with A's diagonal for A.
-    Drag acts in series with the viscous stress, so with drag the two inverses add.
+    The second, with A's diagonal for A, shows what drag, a slit or the stabilisation add to the resistance.
     """
     operators, modes, dimension = system.operators, system.sizes.pressure, system.sizes.dimension
-    masses = system.discretisation.mesh.cell_geometry.measures / system.viscosities
-    is_coupled, is_porous = system.structure.couples_in_cells, system.drags.any()
+    measures, is_coupled = system.discretisation.mesh.cell_geometry.measures, system.structure.couples_in_cells
+    of_mass, of_own = WEIGHTS[bool(system.drags.any())]
     mobilities = system.inverse_blocks.reshape(-1, dimension**2) if is_coupled else 1 / system.diagonal[:, None]
     mobilities = system.constraints.extension.power(2) @ mobilities
 
@@ -55,10 +54,9 @@ def local_inverses(system: LinearSystem) -> np.ndarray:
         local, forces = operators.on(batch, mobilities), batch.gradient.reshape(*batch.load.shape, modes)
         velocities = local.reshape(*batch.load.shape, -1) @ forces if is_coupled else local[..., None] * forces
         own = batch.compliance + batch.divergence @ velocities.reshape(batch.gradient.shape)
-        mass = masses[batch.cells, None, None]
-        if is_porous:
-            return 2 / mass * np.eye(modes) + 1.5 * np.linalg.pinv(own, hermitian=system.structure.is_symmetric)
-        return 2 * np.linalg.inv((1 - OWN_SHARE) * mass * np.eye(modes) + OWN_SHARE * own)
+        masses = measures[batch.cells] / batch.viscosities
+        own[:, 0, 0] += masses * (np.abs(own[:, 0, 0]) < 1e-20 * masses)  # a cell with walls all round
+        return of_mass / masses[:, None, None] * np.eye(modes) + of_own * np.linalg.inv(own)
 
     return system.per_cell(inverse, (modes, modes))
 

@@ -9,10 +9,12 @@ from vemstokes.system.auxiliary import AuxiliaryMatrix
 from vemstokes.system.linear import LinearSystem
 
 STRETCHED_ASPECT = 2.5
-STRETCHED_SIMPLEX = {2: 3.0, 3: 4.5}
+STRETCHED_SIMPLEX = {2: 2.5, 3: 4.5}
 """By dimension. A simplex has a larger aspect than a box, however round it is."""
+ROUND_ASPECT, STRAY_SHARE = 1.6, 0.01
 GAP_ASPECT = 6.0
 """Beyond this, the stabilisation of thin gaps spoils the approximation of the Schur complement as well."""
+NARROW_ASPECT = 2.0
 OVERLAP = 2
 """The layers of cells by which a subdomain reaches beyond the faces of its bundle."""
 
@@ -23,9 +25,21 @@ def stretched_cells(mesh: Mesh) -> np.ndarray:
     return aspects(mesh) > np.where(is_simplex, STRETCHED_SIMPLEX[mesh.dimension], STRETCHED_ASPECT)
 
 
+def has_round_cells(system: LinearSystem) -> bool:
+    """Whether all are, but for a few. Otherwise the coarse correction overshoots on some rough flows."""
+    return bool(np.mean(aspects(system.discretisation.mesh) > ROUND_ASPECT) <= STRAY_SHARE)
+
+
 def gap_cells(system: LinearSystem) -> np.ndarray:
-    """The cells (cells,) of thin gaps, and their neighbours. Velocity and pressure are solved together there."""
-    return system.with_neighbours(system.thin_aspects > GAP_ASPECT)
+    """The cells (cells,) of thin gaps, and their neighbours. Velocity and pressure are solved together there.
+
+    In 2D the narrow cells along a wall cost little more, and among them are the slits and cusps that a cut leaves.
+    """
+    mesh, is_gap = system.discretisation.mesh, system.thin_aspects > GAP_ASPECT
+    if mesh.dimension == 2:
+        cells = mesh.face_cells[mesh.boundary_faces, 0]
+        is_gap[cells] |= np.where(mesh.is_curved_cell, aspects(mesh), system.thin_aspects)[cells] > NARROW_ASPECT
+    return system.with_neighbours(is_gap)
 
 
 def stretched_matrix(system: LinearSystem, is_excluded: np.ndarray) -> AuxiliaryMatrix | None:
