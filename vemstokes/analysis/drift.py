@@ -29,7 +29,8 @@ def without_drift(discretisation: Discretisation, equations: Equations, velocity
     if problem.exact:
         drift -= _projection(discretisation, problem.exact)
     roots = np.sqrt(problem.mesh.cell_geometry.measures)[:, None, None]
-    amounts = np.linalg.lstsq((in_cells * roots[..., None]).reshape(-1, len(motions)), (drift * roots).ravel(), None)[0]
+    columns = (in_cells * roots[..., None]).reshape(-1, len(motions))
+    amounts = problem.mesh.cell_halo.least_squares(columns, (drift * roots).ravel())
     return Velocity(
         velocity.face_moments - on_faces @ amounts, velocity.cell_moments - in_cells[:, : sizes.cell] @ amounts
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vemstokes.analysis.solved import Solved
+from vemstokes.mesh.parts import integral
 
 ROUND_OFF_SHARE = 1e-24
 
@@ -37,10 +38,10 @@ class Energies:
         densities = (
             viscosities * mean_squares(solution.gradient_modes),
             solved.drags * speeds,
-            viscosities * speeds / np.ptp(mesh.points, axis=0).max() ** 2,
+            viscosities * speeds / mesh.extent**2,
             viscosities * speeds / mesh.cell_diameters**2 + pressures / viscosities,
         )
-        return cls(*(float(mesh.cell_geometry.measures @ density) for density in densities))
+        return cls(*(float(integral(mesh, density)) for density in densities))
 
     def is_round_off(self, energy: float) -> bool:
         return energy <= ROUND_OFF_SHARE * self.gross < np.inf

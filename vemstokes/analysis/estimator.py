@@ -61,27 +61,27 @@ class _Residuals:
                 self._drops[pair.faces] = pressure_drop(self._problem, pair, reactions)
 
     def squares(self) -> np.ndarray:
-        own, mesh, team = self._discretisation.cells, self._solution.mesh, self._discretisation.team
+        own, mesh = self._discretisation.cells, self._solution.mesh
         squares = np.zeros(mesh.cell_count)
         width = max(self._pressure.size, mesh.dimension**2)
         batches = cut(own, cell_point_counts(mesh, self._order)[own] * width)
         for cells, terms in zip(batches, parallel_map(self._cell_terms, batches), strict=True):
             squares[cells] = terms
-        self._viscous = team.sum(self._viscous)
+        self._viscous = mesh.cell_halo.copy(self._viscous)
 
         inner, pairs = np.flatnonzero(mesh.face_cells[:, 1] >= 0), self._problem.periodic
-        partners = np.arange(mesh.face_count)
+        partners, is_own = np.arange(mesh.face_count), mesh.face_halo.is_own
         partners[pairs[:, 0]] = pairs[:, 1]
         parts = [(inner, None), *((c.faces[~np.isin(c.faces, pairs[:, 1])], c) for c in self._problem.conditions)]
         work = [
             (batch, partners[batch], condition)
             for faces, condition in parts
-            for batch in self._discretisation.space.face_batches(faces[team.rank :: team.size], 2 * self._order)
+            for batch in self._discretisation.space.face_batches(faces[is_own[faces]], 2 * self._order)
         ]
         for shares in parallel_map(lambda task: self._face_terms(*task), work):
             for cells, terms in shares:
                 np.add.at(squares, cells, terms)
-        return team.sum(squares)
+        return mesh.cell_halo.sum(squares)
 
     def _cell_terms(self, cells: np.ndarray) -> np.ndarray:
         """The residual of the momentum equation with the true force, and the oscillation of the viscosity."""

@@ -25,12 +25,14 @@ def boundary_quantities(solved: Solved, reactions: np.ndarray) -> tuple[dict[str
     boundaries = {}
     for group, mean, peak in zip(balanced.groups, mean_shear(mesh, steady), peak_shear(mesh, smooth), strict=True):
         rows, measures = balanced.rows_of(group.members), mesh.face_geometry.measures[group.members]
-        torque = (measures @ torques[rows] + 0.0).tolist()
+        sums = measures.sum(), fluxes[group.members].sum(), measures @ balanced.modes[rows, 0, PRESSURE][:, 0]
+        totals = mesh.team.sum(np.concatenate([sums, measures @ torques[rows], measures @ forces[rows]])) + 0.0
+        measure, flux, thrust, *torque = totals[:6].tolist()
         boundaries[group.name] = Boundary(
-            measure=float(measures.sum()),
-            flux=float(fluxes[group.members].sum()) + 0.0,
-            force=(measures @ forces[rows] + 0.0).tolist(),
-            pressure=float(np.average(balanced.modes[rows, 0, PRESSURE][:, 0], weights=measures)) + 0.0,
+            measure=measure,
+            flux=flux,
+            force=totals[6:].tolist(),
+            pressure=thrust / measure,
             torque=torque if mesh.dimension == 3 else torque[2],
             shear=Shear(float(mean), float(max(mean, peak))),
         )

@@ -6,6 +6,7 @@ from vemstokes.analysis.energy import Energies, mean_squares
 from vemstokes.analysis.rates import ERROR_NAMES
 from vemstokes.analysis.solution import Solution
 from vemstokes.analysis.solved import Solved
+from vemstokes.mesh.parts import integral
 from vemstokes.problem.exact import ExactSolution
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.batches import cut
@@ -34,12 +35,11 @@ def relative_errors(solved: Solved, exact: ExactSolution) -> dict[str, float]:
             table[near] = _cell_means(solution, exact, near, graded_rule(mesh, near, exact.singular_point, order + 8))
     width = max(solution.cell_basis.size, (mesh.dimension + 1) ** 2)
     parallel_map(fill, cut(cells, cell_point_counts(mesh, order)[cells] * width), track=True)
-    table = solved.discretisation.team.sum(table)
     squares, levels = table[:, :, :4], table[:, :, 4]
     for column in range(2):
         squares[:, column, _PRESSURE] += (levels[:, column] - solved.problem.piece_means(levels[:, column])) ** 2
-    errors, sizes = np.sqrt(np.abs(np.tensordot(mesh.cell_geometry.measures, squares, 1)))
-    if sizes[_PRESSURE] < 1e-13 * np.sqrt(mesh.cell_geometry.measures @ levels[:, 1] ** 2):
+    errors, sizes = np.sqrt(np.abs(integral(mesh, squares)))
+    if sizes[_PRESSURE] < 1e-13 * np.sqrt(integral(mesh, levels[:, 1] ** 2)):
         sizes[_PRESSURE] = 0  # a constant pressure, less its mean
     return {name: float(error / (size or 1)) for name, error, size in zip(ERROR_NAMES, errors, sizes, strict=True)}
 
@@ -49,12 +49,12 @@ def relative_divergence(solved: Solved) -> float:
 
     A gradient that is mere round-off, as in plug flow or a fluid at rest, gives no scale; the result is then zero.
     """
-    gradient, measures = solved.solution.gradient_modes, solved.solution.mesh.cell_geometry.measures
+    gradient, mesh = solved.solution.gradient_modes, solved.solution.mesh
     energies = Energies.of(solved)
     if energies.is_round_off(energies.shear):
         return 0.0
     divergence = np.einsum("nmii->nm", gradient)
-    return float(np.sqrt(measures @ mean_squares(divergence) / (measures @ mean_squares(gradient))))
+    return float(np.sqrt(integral(mesh, mean_squares(divergence)) / integral(mesh, mean_squares(gradient))))
 
 
 def _cell_means(solution: Solution, exact: ExactSolution, cells: np.ndarray, rule: Rule) -> np.ndarray:

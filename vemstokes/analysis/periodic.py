@@ -4,6 +4,7 @@ import numpy as np
 
 from vemstokes.analysis.record import PeriodicFlow
 from vemstokes.analysis.solved import Solved
+from vemstokes.mesh.parts import sum_over
 from vemstokes.problem.periodic import PeriodicPair
 from vemstokes.problem.problem import Problem
 from vemstokes.vem.boundary import face_fluxes
@@ -15,15 +16,24 @@ def periodic_flows(solved: Solved, reactions: np.ndarray) -> list[PeriodicFlow]:
         return []
     fluxes = face_fluxes(solution.mesh, solution.face_basis, solution.face_moments)
     return [
-        PeriodicFlow(list(pair.names), 0.0 - float(fluxes[pair.faces].sum()), pressure_drop(problem, pair, reactions))
+        PeriodicFlow(
+            list(pair.names),
+            0.0 - float(sum_over(solution.mesh, pair.faces, fluxes[pair.faces])),
+            pressure_drop(problem, pair, reactions),
+        )
         for pair in problem.pairs
     ]
 
 
 def pressure_drop(problem: Problem, pair: PeriodicPair, reactions: np.ndarray) -> float:
     """As the case has it, or else from the `reactions` (boundary faces, moments, d), which differ by it alone."""
-    if pair.pressure_drop is not None or not (pair.is_driven or problem.exact) or len(pair.faces) == 0:
+    if (
+        pair.pressure_drop is not None
+        or not (pair.is_driven or problem.exact)
+        or not problem.mesh.team.sum(len(pair.faces))
+    ):
         return pair.pressure_drop or 0.0
     mesh, faces = problem.mesh, problem.periodic[np.isin(problem.periodic[:, 0], pair.faces)]
     jumps, geometry = reactions[np.searchsorted(mesh.boundary_faces, faces), 0].sum(axis=1), mesh.face_geometry
-    return 0.0 - float((jumps * geometry.normals[faces[:, 0]]).sum() / geometry.shadows[pair.faces].sum())
+    thrust = sum_over(mesh, faces[:, 0], (jumps * geometry.normals[faces[:, 0]]).sum(axis=1))
+    return 0.0 - float(thrust / sum_over(mesh, pair.faces, geometry.shadows[pair.faces]))

@@ -22,7 +22,7 @@ class SharpPressure:
         self._basis, self._potential, mesh = solution.cell_basis, None, solution.mesh
         self.size, modes = self._basis.size, solution.pressure_modes[:, :, None]
         is_absorbed = (solved.drags > 0) | (solved.equations.scheme == "robust" and problem.force is not None)
-        if is_absorbed.any():
+        if mesh.cell_halo.any(is_absorbed):
             degrees = (
                 problem.force.degree if problem.force else 0,
                 problem.drag.degree + solution.k if problem.drag else 0,
@@ -41,8 +41,8 @@ class SharpPressure:
 
             own = discretisation.cells[is_absorbed[discretisation.cells]]
             parallel_map(enter, cut(own, cell_point_counts(mesh, order)[own] * self.size))
-            self._potential = Potential(potential.degree, *map(discretisation.team.sum, potential.arrays))
-            modes = modes - discretisation.team.sum(projection)
+            self._potential = Potential(potential.degree, *map(mesh.cell_halo.copy, potential.arrays))
+            modes = modes - mesh.cell_halo.copy(projection)
         self._polynomials = self._basis.to_monomials(modes)
 
     def at(

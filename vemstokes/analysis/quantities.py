@@ -1,27 +1,20 @@
 """The numbers that a record holds about the flow itself."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from vemstokes.analysis.energy import Energies
 from vemstokes.analysis.forces import boundary_quantities
-from vemstokes.analysis.lines import along
 from vemstokes.analysis.norms import relative_divergence, relative_errors
 from vemstokes.analysis.periodic import periodic_flows
-from vemstokes.analysis.record import Probe
+from vemstokes.analysis.places import Places
 from vemstokes.analysis.solved import Solved
 from vemstokes.analysis.tractions import reactions_from_terms
 from vemstokes.errors import SolveError
 
 
-def measure(
-    solved: Solved,
-    probes: Sequence[list[float]],
-    reactions: np.ndarray | None = None,
-    lines: Mapping[str, np.ndarray] | None = None,
-) -> dict[str, Any]:
+def measure(solved: Solved, places: Places, reactions: np.ndarray | None = None) -> dict[str, Any]:
     """Fields for a `Record`. The solution gets its `walls`.
 
     A solve has the `reactions` at hand, which spares building the boundary's cells again.
@@ -32,7 +25,6 @@ def measure(
         raise SolveError(
             "The solution is too large for double precision. Choose units that bring the data nearer to one."
         )
-    at_probes = (solution.velocity(probes).tolist(), solution.pressure(probes).tolist()) if probes else ([], [])
     reactions = reactions_from_terms(solved) if reactions is None else reactions
     boundaries, solution.walls = boundary_quantities(solved, reactions)
     return {
@@ -41,6 +33,6 @@ def measure(
         "at_rest": Energies.of(solved).is_at_rest or None,
         "boundaries": boundaries,
         "periodic": periodic_flows(solved, reactions) or None,
-        "probes": list(map(Probe, probes, *at_probes)) or None,
-        "lines": {name: along(solution, points) for name, points in (lines or {}).items()} or None,
+        "probes": places.at_probes(solution) or None,
+        "lines": places.along_lines(solution) or None,
     }

@@ -16,6 +16,7 @@ from vemstokes.analysis.walls import Walls, shear
 from vemstokes.mesh.curves import Surface, lagrange, lobatto, tensor_grid
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged
+from vemstokes.runtime.team import Team
 from vemstokes.vem.batches import BATCH_NUMBERS
 
 HALVINGS = {2: 14, 3: 5}
@@ -63,13 +64,13 @@ def mean_shear(mesh: Mesh, walls: Walls) -> np.ndarray:
         for remaining in range(HALVINGS[mesh.dimension], -1, -1):
             measure, integral, least, largest = tiles.sample(walls)
             has_kink = (least < KINK_SHARE * largest) & (remaining > 0)
-            is_open = has_kink & (_ranks(tiles.groups, integral * has_kink) < MOST_KINKS)
+            is_open = has_kink & _is_leading(mesh.team, tiles.groups, integral * has_kink, MOST_KINKS)
             np.add.at(measures, tiles.groups, measure * ~is_open)
             np.add.at(integrals, tiles.groups, integral * ~is_open)
-            if not is_open.any():
+            if not mesh.team.sum(is_open.sum()):
                 break
             tiles = tiles.halved(is_open)
-    return integrals / measures
+    return mesh.team.sum(integrals) / mesh.team.sum(measures)
 
 
 def peak_shear(mesh: Mesh, walls: Walls) -> np.ndarray:
@@ -79,8 +80,8 @@ def peak_shear(mesh: Mesh, walls: Walls) -> np.ndarray:
         for _ in range(HALVINGS[mesh.dimension]):
             largest = tiles.sample(walls)[3]
             np.maximum.at(peaks, tiles.groups, largest)
-            tiles = tiles.halved(_ranks(tiles.groups, largest) < MOST_PEAKS)
-    return peaks
+            tiles = tiles.halved(_is_leading(mesh.team, tiles.groups, largest, MOST_PEAKS))
+    return np.max(mesh.team.gather(peaks), axis=0)
 
 
 def _whole_faces(mesh: Mesh, walls: Walls) -> list[_Tiles]:
@@ -93,20 +94,30 @@ def _whole_faces(mesh: Mesh, walls: Walls) -> list[_Tiles]:
         return _Tiles(degree, points - geometry.centroids[faces, None], walls.rows_of(faces), members.rows[entries])
 
     found = []
-    if len(flat := np.flatnonzero(~is_curved)):
+    if mesh.team.sum(len(flat := np.flatnonzero(~is_curved))):
         patches = geometry.patches.of_owner.take(members.values[flat])
         corners = geometry.patches.corners[patches.values][:, [0, 1] if mesh.dimension == 2 else [0, 3, 1, 2]]
         found.append(tiles(1, flat[patches.rows], mesh.points[corners]))
-    if mesh.curves and len(curved := np.flatnonzero(is_curved)):
+    if mesh.curves and mesh.team.sum(len(curved := np.flatnonzero(is_curved))):
         grid = tensor_grid(lobatto(mesh.curves.degree), mesh.dimension - 1)
         found.append(tiles(mesh.curves.degree, curved, mesh.surface(members.values[curved], grid).points))
     return found
 
 
+def _is_leading(team: Team, groups: np.ndarray, values: np.ndarray, most: int) -> np.ndarray:
+    """Which values (n,) are among the `most` largest of their group, over all members."""
+    is_leading = _ranks(groups, values) < most
+    candidates = team.gather((groups[is_leading], values[is_leading]))
+    start = sum(len(part[0]) for part in candidates[: team.rank])
+    ranks = _ranks(*map(np.concatenate, zip(*candidates, strict=True)))
+    is_leading[is_leading] = ranks[start : start + is_leading.sum()] < most
+    return is_leading
+
+
 def _ranks(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Each value's place (n,) among those of its group, from 0 for the largest. `groups` (n,) are in order."""
-    ranks = np.empty(len(groups), dtype=int)
-    ranks[np.lexsort([-values, groups])] = np.arange(len(groups)) - np.searchsorted(groups, groups)
+    """Each value's place (n,) among those of its group, from 0 for the largest."""
+    ranks, order = np.empty(len(groups), dtype=int), np.lexsort([-values, groups])
+    ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
     return ranks
 
 

@@ -82,12 +82,17 @@ class Solution:
             raise InputError(f"The mesh is {self.mesh.dimension}D: give each point {self.mesh.dimension} coordinates.")
         flat = given.reshape(-1, self.mesh.dimension)
         cells = require_inside(self.mesh, flat) if outside is None else locate(self.mesh, flat)
-        is_inside = cells >= 0
-        cells, result = cells[is_inside], np.full((len(flat), *modes.shape[2:]), outside, dtype=float)
-        basis = self.cell_basis[cells]
-        values = basis.values((flat[is_inside] - basis.origins)[:, :, None])[:, : modes.shape[1], 0]
-        result[is_inside] = np.einsum("na,na...->n...", values, modes[cells])
+        result = self.in_cells(modes, flat, cells)
+        result[cells < 0] = outside
         return result.reshape(given.shape[:-1] + modes.shape[2:])
+
+    def in_cells(self, modes: np.ndarray, points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """The values (n, ...) at points (n, d) in these cells (n,), and zero where the cell is -1."""
+        is_inside, result = cells >= 0, np.zeros((len(points), *modes.shape[2:]))
+        basis = self.cell_basis[cells[is_inside]]
+        values = basis.values((points[is_inside] - basis.origins)[:, :, None])[:, : modes.shape[1], 0]
+        result[is_inside] = np.einsum("na,na...->n...", values, modes[cells[is_inside]])
+        return result
 
 
 def require_inside(mesh: Mesh, points: np.ndarray, key: tuple[str, ...] = ()) -> np.ndarray:

@@ -27,7 +27,7 @@ def reactions_from_terms(solved: Solved) -> np.ndarray:
 
     at_boundary = np.intersect1d(discretisation.cells, mesh.face_cells[mesh.boundary_faces, 0])
     parallel_map(enter, discretisation.cut(at_boundary))
-    reactions = discretisation.team.sum(on_faces[mesh.boundary_faces])
+    reactions = mesh.boundary_halo.sum(on_faces[mesh.boundary_faces])
     friction = solved.equations.wall_friction(discretisation.space, solution.velocity_dofs)
     return reactions if friction is None else reactions - friction @ solution.face_moments[mesh.boundary_faces]
 
@@ -40,11 +40,14 @@ def balanced_stresses(solved: Solved, reactions: np.ndarray) -> Walls:
     solution, space, faces = solved.solution, solved.discretisation.space, solved.solution.mesh.boundary_faces
     measures = solution.mesh.face_geometry.measures[faces, None, None]
     transposed = transposed_traction(space, solved.problem, solution.cell_basis, faces, solution.velocity_modes)
+    transposed = solution.mesh.boundary_halo.copy(transposed)  # a ghost lacks some of the faces round it
     physical = reactions if solved.problem.has_transposed_stress else reactions + transposed
     weights = space.normal_weights(faces)
     normal, tangential = _split(weights, -physical / measures)
     pressure = normal + 2 * _split(weights, transposed / measures)[0]
-    return Walls(faces, solved.problem.reported, solution.face_basis[faces], np.dstack([pressure, normal, tangential]))
+    is_own = solution.mesh.face_halo.is_own
+    groups = tuple(replace(group, members=group.members[is_own[group.members]]) for group in solved.problem.reported)
+    return Walls(faces, groups, solution.face_basis[faces], np.dstack([pressure, normal, tangential]))
 
 
 def cell_stresses(solved: Solved, balanced: Walls) -> Walls:

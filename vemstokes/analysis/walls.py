@@ -15,7 +15,7 @@ PRESSURE, NORMAL, TANGENTIAL = slice(0, 1), slice(1, 2), slice(2, None)
 class Walls:
     """The stresses on the b boundary `faces`, as `modes` (b, functions, 2 + d) in `basis`, whose rows are those faces.
 
-    `groups` are the boundaries of the record.
+    `groups` are the boundaries of the record. On a part of a mesh they hold its own faces, and only those are right.
     """
 
     faces: np.ndarray

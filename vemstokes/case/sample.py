@@ -95,6 +95,10 @@ class Sample:
             for axis in range(mesh.dimension)
         ]
 
+    def facts(self) -> dict[str, Any]:
+        """The properties that a part of the mesh does not show."""
+        return {name: getattr(self, name) for name in ("box", "periodic_axes", "measure", "has_way_through")}
+
     def side(self, axis: int, end: int) -> np.ndarray:
         """The faces on a side of the box."""
         mesh = self.problem.mesh

@@ -14,6 +14,8 @@ from vemstokes.mesh.apexes import Apexes, find_apexes
 from vemstokes.mesh.curves import Curves, Surface, gauss_grid, sample
 from vemstokes.mesh.polygons import Patches, polygon_patches
 from vemstokes.mesh.ragged import Ragged
+from vemstokes.runtime.halo import Halo
+from vemstokes.runtime.team import Team, current_team
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,23 @@ class Group:
     name: str
     members: np.ndarray
     number: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Where one team member's mesh lies in the whole, whose bounding `box` (2, d) and `side_count` it keeps.
+
+    `cells` and `faces` are their numbers there, in increasing order. A face belongs to the owner of its first cell.
+    The ghost cells have faces that no own cell has to do with: those are `idle` (faces,), and get no unknowns.
+    """
+
+    cells: np.ndarray
+    faces: np.ndarray
+    cell_owners: np.ndarray
+    face_owners: np.ndarray
+    idle: np.ndarray
+    box: np.ndarray
+    side_count: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +57,8 @@ class Mesh:
     sources: the absolute path of every file that it was read from.
     curves: the faces that are not flat, if there are any.
     ancestors (faces,): after refinement, the face of the first mesh that each is part of, or -1.
+    part: set if this is one team member's cells with their ghosts. Where a face's first cell is missing from it,
+    `face_cells` has -1; where the second is, the first stands for both.
     """
 
     points: np.ndarray
@@ -50,6 +71,7 @@ class Mesh:
     sources: tuple[Path, ...] = ()
     curves: Curves | None = None
     ancestors: np.ndarray | None = None
+    part: Part | None = None
 
     def __repr__(self) -> str:
         return f"<Mesh in {self.dimension}D: {self.cell_count} cells, {self.face_count} faces>"
@@ -65,6 +87,38 @@ class Mesh:
     @property
     def face_count(self) -> int:
         return len(self.faces)
+
+    @cached_property
+    def box(self) -> np.ndarray:
+        """The lowest and the highest coordinates (2, d) of the whole mesh."""
+        return self.part.box if self.part else np.stack([self.points.min(axis=0), self.points.max(axis=0)])
+
+    @property
+    def extent(self) -> float:
+        """The longest side of the `box`."""
+        return float(np.ptp(self.box, axis=0).max())
+
+    @property
+    def side_count(self) -> int:
+        """The faces of all cells of the whole mesh, each counted for both its cells."""
+        return self.part.side_count if self.part else len(self.cell_faces.values)
+
+    @cached_property
+    def cell_halo(self) -> Halo:
+        return _halo(self.part.cells, self.part.cell_owners) if self.part else Halo(self.cell_count)
+
+    @cached_property
+    def face_halo(self) -> Halo:
+        return _halo(self.part.faces, self.part.face_owners) if self.part else Halo(self.face_count)
+
+    @cached_property
+    def boundary_halo(self) -> Halo:
+        return self.face_halo.subset(self.boundary_faces)
+
+    @property
+    def team(self) -> Team:
+        """The members that share the whole mesh."""
+        return self.cell_halo.team
 
     @cached_property
     def boundary_faces(self) -> np.ndarray:
@@ -143,3 +197,12 @@ class Mesh:
             "measure": float(self.cell_geometry.measures.sum()),
             "boundary_measure": float(self.face_geometry.measures[self.boundary_faces].sum()),
         }
+
+
+def _halo(numbers: np.ndarray, owners: np.ndarray) -> Halo:
+    from vemstokes.runtime.ghosts import SharedHalo
+    from vemstokes.runtime.mpi import MpiTeam
+
+    team = current_team()
+    assert isinstance(team, MpiTeam)
+    return SharedHalo(team, numbers, owners)

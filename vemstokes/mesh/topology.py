@@ -49,7 +49,7 @@ def connected_labels(count: int, pairs: np.ndarray) -> np.ndarray:
 
 def neighbour_pairs(mesh: Mesh) -> np.ndarray:
     """The two cells (interior faces, 2) of each interior face."""
-    return mesh.face_cells[mesh.face_cells[:, 1] >= 0]
+    return mesh.face_cells[(mesh.face_cells >= 0).all(axis=1)]
 
 
 def piece_count(mesh: Mesh) -> int:

@@ -33,7 +33,8 @@ class Condition:
 
     `velocity` holds in the fixed directions and `load` acts in the free ones; None stands for zero.
     `load` is a pressure (1 component), a traction (d) or a stress (d d). A `velocity` leaves the axes free that are
-    marked in `free_axes` (d,). A `flow_rate` counts into the domain.
+    marked in `free_axes` (d,). A `flow_rate` counts into the domain. On a part of a mesh, `known_facets` are those
+    that the whole showed.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Condition:
     free_axes: np.ndarray | None = None
     flow_rate: float | None = None
     slip_length: Field | None = None
+    known_facets: Facets | None = None
 
     @property
     def frees_normal(self) -> bool:
@@ -91,7 +93,7 @@ class Condition:
 
     def facets(self, mesh: Mesh) -> Facets:
         """Those on which the fluid slips along a curved wall."""
-        return find_facets(mesh, self.faces if self.kind in SLIDING_KINDS else self.faces[:0])
+        return self.known_facets or find_facets(mesh, self.faces if self.kind in SLIDING_KINDS else self.faces[:0])
 
     def friction(self, viscosity: Field, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
         """The shear stress (n, 1, q) that a unit speed along the wall causes at `points` (n, d, q) of cells (n,)."""

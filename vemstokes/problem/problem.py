@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from vemstokes.mesh.mesh import Group, Mesh
-from vemstokes.mesh.refinement import Refinement, inherit
+from vemstokes.mesh.refinement import Refinement
 from vemstokes.mesh.topology import connected_labels, neighbour_pairs
 from vemstokes.problem.conditions import Condition, StressForm
 from vemstokes.problem.exact import KEY, ExactSolution
@@ -76,31 +77,36 @@ class Problem:
     def refined(self, refinement: Refinement) -> Problem:
         """The same problem on a finer mesh. Cells and faces inherit, so a `where` does not select anew."""
 
-        def moved(field: Field | None) -> Any:
-            if field is None or field.materials is None:
-                return field
-            return replace(
-                field, materials=field.materials[refinement.cell_parents], derived_from=moved(field.derived_from)
-            )
-
         def faces(parents: np.ndarray) -> np.ndarray:
             return np.flatnonzero(np.isin(refinement.face_parents, parents))
 
+        return self.moved(refinement.mesh, refinement.cell_parents, faces, refinement.periodic)
+
+    def moved(
+        self, mesh: Mesh, parents: np.ndarray, faces: Callable[[np.ndarray], np.ndarray], periodic: np.ndarray
+    ) -> Problem:
+        """On a mesh whose cells come from these `parents` (cells,). `faces` gives those that come from some of ours."""
+
+        def inherited(field: Field | None) -> Any:
+            if field is None or field.materials is None:
+                return field
+            return replace(field, materials=field.materials[parents], derived_from=inherited(field.derived_from))
+
         return replace(
             self,
-            mesh=refinement.mesh,
-            viscosity=moved(self.viscosity),
-            drag=moved(self.drag),
-            density=moved(self.density),
-            force=moved(self.force),
-            conditions=tuple(replace(c, faces=faces(c.faces), load=moved(c.load)) for c in self.conditions),
-            periodic=refinement.periodic,
+            mesh=mesh,
+            viscosity=inherited(self.viscosity),
+            drag=inherited(self.drag),
+            density=inherited(self.density),
+            force=inherited(self.force),
+            conditions=tuple(replace(c, faces=faces(c.faces), load=inherited(c.load)) for c in self.conditions),
+            periodic=periodic,
             pairs=tuple(replace(pair, faces=faces(pair.faces)) for pair in self.pairs),
-            reported=inherit(self.reported, refinement.face_parents),
+            reported=tuple(replace(group, members=faces(group.members)) for group in self.reported),
         )
 
     def piece_means(self, cell_means: np.ndarray) -> np.ndarray:
         """For each cell (cells,), the mean of a field over the cell's piece if that is closed, and else zero."""
-        measures = self.mesh.cell_geometry.measures
-        means = np.bincount(self.pieces, measures * cell_means) / np.bincount(self.pieces, measures)
+        measures, totals = self.mesh.cell_geometry.measures, partial(self.mesh.cell_halo.totals, self.pieces)
+        means = totals(measures * cell_means, len(self.is_closed)) / totals(measures, len(self.is_closed))
         return (means * self.is_closed)[self.pieces]

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vemstokes.errors import InputError
 from vemstokes.runtime.memory import release_freed_memory
@@ -50,8 +51,10 @@ class MpiTeam(Team):
     def __init__(self, launched: int) -> None:
         self._petsc = import_petsc(f"vemstokes was started on {launched} ranks")
         from mpi4py import MPI
+        from mpi4py.util import pkl5
 
-        self._mpi, self._world = MPI, MPI.COMM_WORLD.Dup()
+        self._mpi, self._world, self._is_checked = MPI, MPI.COMM_WORLD.Dup(), True
+        self._large = pkl5.Intracomm(self._world)  # for messages beyond 2 GB
         self.rank, self.size = self._world.rank, self._world.size
         if self.size != launched:
             raise InputError(
@@ -69,18 +72,53 @@ class MpiTeam(Team):
         self._petsc.garbage_cleanup(self._petsc.COMM_WORLD)
         release_freed_memory()
 
-    def sum(self, share: np.ndarray) -> np.ndarray:
-        self._roll_call(None)
-        total = np.ascontiguousarray(share)
-        flat, step = total.reshape(-1), 1 << 22  # in pieces, which bounds MPI's buffers and counts
-        for start in range(0, flat.size, step):
-            self._world.Allreduce(self._mpi.IN_PLACE, flat[start : start + step])
-        return total
+    def sum(self, share: ArrayLike) -> Any:
+        self.check()
+        total = np.array(share, dtype=np.result_type(np.asarray(share), np.int64), order="C")
+        self._world.Allreduce(self._mpi.IN_PLACE, total)
+        return total[()]
+
+    def gather(self, share: Result) -> list[Result]:
+        self.check()
+        return self._world.allgather(share)
+
+    def gather_on_first(self, share: Result) -> list[Result]:
+        self.check()
+        if self.rank > 0:
+            self._large.send(share, 0)
+        return [share, *(self._large.recv(source=rank) for rank in range(1, self.size))] if self.rank == 0 else []
+
+    def exchange(self, shares: list[Result]) -> list[Result]:
+        """Give each rank its entry of `shares`, and get one from each."""
+        self.check()
+        return self._world.alltoall(shares)
+
+    def hand_out(self, make: Callable[[int], Result]) -> Result:
+        self.check()
+        for rank in range(1, self.size):  # a roll call in each round, since making the next may fail
+            share = make(rank) if self.rank == 0 else None
+            self.check()
+            if self.rank == 0:
+                self._large.send(share, rank)
+            elif self.rank == rank:
+                own = self._large.recv(source=0)
+        return make(0) if self.rank == 0 else own
+
+    def check(self) -> None:
+        if self._is_checked:
+            self._roll_call(None)
+
+    @contextmanager
+    def unchecked(self) -> Iterator[None]:
+        self.check()
+        was_checked, self._is_checked = self._is_checked, False
+        try:
+            yield
+        finally:
+            self._is_checked = was_checked
 
     def on_first(self, action: Callable[[], Result]) -> Result:
-        with self.together():
-            result = action() if self.rank == 0 else None
-        return self._world.bcast(result)
+        return self._world.bcast(self.first_only(action))
 
     @contextmanager
     def together(self) -> Iterator[None]:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
-    import numpy as np
+    from numpy.typing import ArrayLike
 
 Result = TypeVar("Result")
 
@@ -15,16 +15,36 @@ Result = TypeVar("Result")
 class Team:
     """A team of one. Under MPI a subclass does the same across ranks, and every member must call each method.
 
-    Every member holds the whole mesh and whole vectors, but only its own cells' matrices.
+    Each member holds its own part of the mesh. A `Halo` joins the values that belong to cells and faces.
     """
 
     rank = 0
     size = 1
     size_on_this_machine = 1
 
-    def sum(self, share: np.ndarray) -> np.ndarray:
-        """The sum of every member's `share`, which may be overwritten."""
+    def sum(self, share: ArrayLike) -> Any:
+        """The sum of every member's number or small array."""
         return share
+
+    def gather(self, share: Result) -> list[Result]:
+        """What each member gives, in the order of their ranks."""
+        return [share]
+
+    def gather_on_first(self, share: Result) -> list[Result]:
+        """The same for the first member, and nothing for the others."""
+        return [share]
+
+    def hand_out(self, make: Callable[[int], Result]) -> Result:
+        """The first member makes something for each rank in turn, and that member gets it."""
+        return make(0)
+
+    def check(self) -> None:
+        """Hear of another member's failure."""
+
+    @contextmanager
+    def unchecked(self) -> Iterator[None]:
+        """Within a solver's iterations, where a check would add a wait for all members to each exchange."""
+        yield
 
     def collect_garbage(self) -> None:
         """Free what earlier solves left behind."""
@@ -32,6 +52,11 @@ class Team:
     def on_first(self, action: Callable[[], Result]) -> Result:
         """Have the first member alone do something, such as a write. All get its result or its failure."""
         return action()
+
+    def first_only(self, action: Callable[[], Any]) -> Any:
+        """As `on_first`, for a result that is too large to share: the others get None."""
+        with self.together():
+            return action() if self.rank == 0 else None
 
     @contextmanager
     def together(self) -> Iterator[None]:

@@ -23,7 +23,7 @@ class Chebyshev:
         multiply: Solver,
         jacobi: Solver,
         start: np.ndarray,
-        dot: Callable[[np.ndarray, np.ndarray], float] = np.vdot,
+        dot: Callable[[np.ndarray, np.ndarray], float],
     ) -> None:
         self._multiply, self._jacobi, vector, largest = multiply, jacobi, start, 1.0
         for _ in range(POWER_STEPS if dot(start, start) else 0):

@@ -25,7 +25,7 @@ class ScalarRoute:
     def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
         system, operators = self.system, self.system.operators
         momentum, continuity = system.split(residual / system.scales)
-        scales, null_vectors = system.split(system.scales)[1], system.null_vectors[system.velocity_size :]
+        scales, null_vectors = system.split(system.scales)[1], system.null_space.vectors[system.velocity_size :]
 
         def deflate(scaled: np.ndarray) -> np.ndarray:
             return scaled - (null_vectors @ (null_vectors.T @ scaled.ravel())).reshape(scaled.shape)
@@ -78,7 +78,7 @@ class PivotedRoute(FactorisedRoute):
         self.system, scales = system, sparse.diags_array(system.scales)
         # A spring on one unknown of each free level or motion; GMRES removes what that adds to the solution.
         springs = np.zeros(system.size)
-        springs[_anchors(system.null_vectors)] = 1
+        springs[_anchors(system.null_space.vectors)] = 1
         self._solve = factorise_with_pivots(scales @ whole_matrix(system) @ scales + sparse.diags_array(springs))
 
     def _precondition(self, vector: np.ndarray) -> np.ndarray:

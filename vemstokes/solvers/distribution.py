@@ -1,84 +1,103 @@
-"""Handing cells, vectors and matrices to PETSc, which spreads them over the ranks."""
+"""Handing vectors and matrices to PETSc, which spreads them over the ranks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from vemstokes.errors import SolveError
 from vemstokes.runtime.mpi import import_petsc
 from vemstokes.runtime.team import Team
 from vemstokes.system.linear import LinearSystem
 
 PETSc = import_petsc("The case asks for `solver: petsc`")
-FEWEST_CELLS_TO_PARTITION = 20
+
+
+@contextmanager
+def with_options(options: dict[str, Any]) -> Iterator[None]:
+    """With these in PETSc's database, below any that PETSC_OPTIONS put there."""
+    database = PETSc.Options()
+    added = [name for name in options if not database.hasName(name)]
+    for name in added:
+        database[name] = options[name]
+    try:
+        yield
+    finally:
+        for name in added:
+            del database[name]
+
+
+def cause_of(error: Exception) -> str:
+    """The last line of PETSc's report."""
+    return str(error).splitlines()[-1].partition("] ")[2] or str(error)
+
+
+@contextmanager
+def calling_petsc(options: dict[str, Any]) -> Iterator[None]:
+    try:
+        with with_options(options):
+            yield
+    except PETSc.Error as error:
+        raise SolveError(
+            f"PETSc failed: {cause_of(error)}. Check `solver.options`, and the packages of this PETSc."
+        ) from None
 
 
 def communicator(team: Team) -> Any:
     return PETSc.COMM_WORLD if team.size > 1 else PETSc.COMM_SELF
 
 
-def partition(links: np.ndarray, count: int, team: Team) -> np.ndarray:
-    """The rank (count,) of each cell, given the pairs (n, 2) of neighbours.
-
-    It comes from PETSc's graph partitioner, or from runs of cells if each rank gets few.
-    """
-    runs = np.arange(count) * team.size // count
-    if team.size == 1 or count < FEWEST_CELLS_TO_PARTITION * team.size:
-        return runs
-    pairs = tuple(np.vstack([links, links[:, ::-1]]).T)
-    own = np.flatnonzero(runs == team.rank)
-    rows = sparse.csr_array((np.ones(2 * len(links)), pairs), shape=(count, count))[own]
-    parts = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), np.ones(rows.nnz)
-    graph = PETSc.Mat().createAIJ([(len(own), count)] * 2, csr=parts, comm=communicator(team))
-    partitioner, result = PETSc.MatPartitioning().create(communicator(team)), PETSc.IS()
-    partitioner.setAdjacency(graph)
-    partitioner.setFromOptions()  # the default is the best one that PETSc was built with
-    partitioner.apply(result)
-    owners = np.zeros(count, dtype=np.int64)
-    owners[own] = result.getIndices()
-    return team.sum(owners)
-
-
 class Layout:
-    """Some `unknowns` (n,) of x, numbered so that each rank's own are consecutive. PETSc sees x / `scales`."""
+    """Some `unknowns` (n,) of x, or all, numbered so that each rank's own are consecutive. PETSc sees x / `scales`."""
 
-    def __init__(self, system: LinearSystem, unknowns: np.ndarray | slice, block: int = 1) -> None:
-        self.team, self.block, self.scales = system.team, block, system.scales[unknowns]
-        self.owners = system.owners[unknowns]
-        self.own = np.flatnonzero(self.owners == self.team.rank)
-        self.numbers = np.empty(len(self.owners), dtype=PETSc.IntType)
-        self.numbers[np.argsort(self.owners, kind="stable")] = np.arange(len(self.owners))
-        self.sizes = len(self.own), len(self.owners)
+    def __init__(self, system: LinearSystem, unknowns: np.ndarray | None = None, block: int = 1) -> None:
+        self.halo = system.halo if unknowns is None else system.halo.subset(unknowns)
+        self.scales, self.block = system.scales if unknowns is None else system.scales[unknowns], block
+        self.own, team = np.flatnonzero(self.halo.is_own), self.halo.team
+        counts, self.comm = team.gather(len(self.own)), communicator(team)
+        self.sizes, self._start = (len(self.own), sum(counts)), sum(counts[: team.rank])
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """PETSc's (n,). All ranks must ask together."""
+        return self._with_ghosts(self._start + np.arange(len(self.own))).astype(PETSc.IntType)
 
     def scatter(self, values: np.ndarray) -> Any:
         """The distributed copy of values (n,)."""
-        vector = PETSc.Vec().createMPI(self.sizes, bsize=self.block, comm=communicator(self.team))
+        vector = PETSc.Vec().createMPI(self.sizes, bsize=self.block, comm=self.comm)
         vector.setArray(values[self.own])
         return vector
 
-    def gather(self, vector: Any) -> np.ndarray:
-        values = np.zeros(len(self.owners))
-        values[self.own] = vector.array_r
-        return self.team.sum(values)
+    def local(self, vector: Any) -> np.ndarray:
+        """The values (n,) of a distributed vector on this rank's part, ghosts included."""
+        return self._with_ghosts(vector.array_r)
+
+    def _with_ghosts(self, own: np.ndarray) -> np.ndarray:
+        values = np.zeros(self.halo.count)
+        values[self.own] = own
+        return self.halo.copy(values)
 
 
 def distribute(terms: Sequence[sparse.csr_array], rows: Layout, columns: Layout) -> Any:
     """The scaled sum of every rank's `terms`. A term with 1 / d of the rows stands for each of d components."""
+    count, row_numbers, column_numbers = rows.halo.count, rows.numbers, columns.numbers
     placed = [
-        (term, slice(component, None, len(rows.owners) // term.shape[0]))
+        (term, slice(component, None, count // term.shape[0]))
         for term in map(sparse.csr_array, terms)
         if term.shape[0]
-        for component in range(len(rows.owners) // term.shape[0])
+        for component in range(count // term.shape[0])
     ]
-    counts = np.zeros((2, len(rows.owners)), dtype=np.int64)
+    counts = np.zeros((count, 2))
     for term, part in placed:
-        is_local = columns.owners[part][term.indices] == rows.owners[part].repeat(np.diff(term.indptr))
-        local = np.diff(np.concatenate([[0], np.cumsum(is_local, dtype=np.int32)])[term.indptr])
-        counts[:, part] += [local, np.diff(term.indptr) - local]
+        is_local = columns.halo.owners[part][term.indices] == rows.halo.owners[part].repeat(np.diff(term.indptr))
+        local = np.diff(np.concatenate([[0], np.cumsum(is_local)])[term.indptr])
+        counts[part] += np.column_stack([local, np.diff(term.indptr) - local])
     room = np.array([[columns.sizes[0]], [columns.sizes[1] - columns.sizes[0]]])
-    counts = np.minimum(rows.team.sum(counts)[:, rows.own], room).astype(PETSc.IntType)
-    matrix = PETSc.Mat().create(communicator(rows.team))
+    counts = np.minimum(rows.halo.sum(counts)[rows.own].T, room).astype(PETSc.IntType, order="C")
+    matrix = PETSc.Mat().create(rows.comm)
     matrix.setSizes((rows.sizes, columns.sizes), (rows.block, columns.block))
     matrix.setType("aij")
     matrix.setPreallocationNNZ(tuple(counts) if len(rows.own) else (0, 0))
@@ -88,6 +107,6 @@ def distribute(terms: Sequence[sparse.csr_array], rows: Layout, columns: Layout)
         values = term.data * columns.scales[part][term.indices]
         values *= rows.scales[part].repeat(lengths)
         offsets = np.append(term.indptr[filled], term.nnz).astype(PETSc.IntType)
-        matrix.setValuesIJV(offsets, columns.numbers[part][term.indices], values, True, rows.numbers[part][filled])
+        matrix.setValuesIJV(offsets, column_numbers[part][term.indices], values, True, row_numbers[part][filled])
     matrix.assemble()
     return matrix

@@ -13,13 +13,14 @@ from vemstokes.solvers.direct import CoupledRoute, PivotedRoute, ScalarRoute
 from vemstokes.solvers.factorisation import Factoriser
 from vemstokes.solvers.failures import failure
 from vemstokes.solvers.iterative import IterativeRoute
+from vemstokes.solvers.preconditioner import Factorised
 from vemstokes.solvers.stopping import Attempt, Backend, Goal, iterate
 from vemstokes.system.linear import LinearSystem
 
 log = logging.getLogger(__name__)
 
 DEFAULT_MAX_ITERATIONS = 2000
-TRIAL_ITERATIONS = {"iterative": 400, "direct": 150}
+TRIAL_ITERATIONS = {"iterative": 400, "petsc": 400, "direct": 150}
 """What a route gets if another can take over."""
 
 
@@ -34,7 +35,7 @@ class SolverSettings:
     """`method` is direct, iterative or petsc. `options` are PETSc's.
 
     `direct_routes`: how many of the scalar, the coupled and the pivoted route may be tried, after `iterative` too.
-    `solves_gaps`: whether the other methods have the memory to factorise thin gaps.
+    For `petsc`, any number lets a factorisation take over. `factorises`: what those two solve exactly from the start.
     """
 
     method: str
@@ -42,7 +43,7 @@ class SolverSettings:
     max_iterations: int | None = None
     options: dict[str, Any] = field(default_factory=dict)
     direct_routes: int = 3
-    solves_gaps: bool = True
+    factorises: Factorised = "gaps"
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,8 @@ class LinearSolver:
             if attempts and attempts[-1].method != route.method:
                 log.warning("The iterative solver did not converge, so the direct one takes over.")
                 attempts = []
+            elif attempts and route.method == "petsc":
+                log.warning("PETSc's iteration did not converge, so a factorisation takes over.")
             limit = budget - sum(attempt.iterations for attempt in attempts)
             limit = limit if route is routes[-1] else min(limit, TRIAL_ITERATIONS[route.method])
             if self._backend is None:
@@ -116,13 +119,17 @@ class LinearSolver:
         if self._settings.method == "petsc":
             from vemstokes.solvers.petsc import PetscRoute
 
-            build = partial(PetscRoute, options=self._settings.options, solves_gaps=self._settings.solves_gaps)
-            return [Route("petsc", "petsc", build)]
+            route, factorises = partial(PetscRoute, options=self._settings.options), self._settings.factorises
+            routes = [
+                Route("petsc", "petsc", partial(route, factorises=factorises)),
+                Route("factorised", "petsc", partial(route, factorises="all")),
+            ]
+            return routes[1:] if factorises == "all" else routes[: 1 + (self._settings.direct_routes > 0)]
         direct = [
             Route("scalar", "direct", ScalarRoute),
             Route("coupled", "direct", partial(CoupledRoute, factoriser=self._factoriser)),
             Route("pivoted", "direct", PivotedRoute),
         ]
-        iterative = Route("iterative", "iterative", partial(IterativeRoute, solves_gaps=self._settings.solves_gaps))
+        iterative = Route("iterative", "iterative", partial(IterativeRoute, factorises=self._settings.factorises))
         first = [iterative] if self._settings.method == "iterative" else []
         return first + direct[0 if system.structure.is_laplacian else 1 : self._settings.direct_routes]

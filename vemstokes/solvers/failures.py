@@ -27,7 +27,7 @@ def failure(system: LinearSystem, attempts: Sequence[Attempt]) -> SolveError:
     else:
         explanation = f"It stalls{blame}. "
     if last.method != "direct" and not last.is_at_floor:
-        remedies.append("use `solver: direct`" if system.team.size == 1 else "use `options: {pc_type: lu}`")
+        remedies.append("use `solver: direct`" if system.halo.team.size == 1 else "use `options: {pc_type: lu}`")
     advice = ", or ".join(remedies or ["look for nearly flat cells with `vemstokes mesh info`"])
     return SolveError(
         f"The {last.method} solver did not converge: after {sum(attempt.iterations for attempt in attempts)} "

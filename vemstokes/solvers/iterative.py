@@ -7,16 +7,16 @@ import numpy as np
 from vemstokes.solvers.factorisation import factorise
 from vemstokes.solvers.krylov import gmres, restart_length
 from vemstokes.solvers.multigrid import algebraic_multigrid
-from vemstokes.solvers.preconditioner import BlockPreconditioner
+from vemstokes.solvers.preconditioner import BlockPreconditioner, Factorised
 from vemstokes.solvers.schwarz import restricted_schwarz
 from vemstokes.system.auxiliary import AuxiliaryMatrix, Inverters, Solver
 from vemstokes.system.linear import LinearSystem
 
 
 class IterativeRoute:
-    def __init__(self, system: LinearSystem, solves_gaps: bool) -> None:
+    def __init__(self, system: LinearSystem, factorises: Factorised) -> None:
         inverters = Inverters(algebraic_multigrid, _schwarz, partial(_exact, system.sizes.dimension))
-        self.system, self._precondition = system, BlockPreconditioner(system, inverters, solves_gaps)
+        self.system, self._precondition = system, BlockPreconditioner(system, inverters, factorises)
 
     def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
         return gmres(self.system, self._precondition, residual, target, min(steps, restart_length(self.system.size)))

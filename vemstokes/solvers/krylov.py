@@ -38,11 +38,11 @@ def gmres(
     left_null = np.ones(steps + 1)  # of the Hessenberg matrix: its length is the reduction reached
 
     def correction(scaled: np.ndarray) -> np.ndarray:
-        return system.remove_null_part(precondition(scaled / scales), is_scaled=False)
+        return system.null_space.remove(precondition(scaled / scales), is_scaled=False)
 
     for step in range(1, steps + 1):
         vector = np.multiply(scales, system.multiply(correction(vectors[step - 1])), out=vectors[step])
-        length = np.linalg.norm(system.remove_null_part(vector))
+        length = np.linalg.norm(system.null_space.remove(vector))
         for _ in range(2):  # Gram-Schmidt, repeated if it cancelled most of the vector
             hessenberg[:step, step - 1] += _orthogonalise(vector, vectors[:step])
             before, length = length, np.linalg.norm(vector)

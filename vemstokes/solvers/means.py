@@ -16,9 +16,9 @@ def means_inverse(system: LinearSystem, matrix: sparse.csr_array, invert: Invert
     """For means (free faces, d). Components that nothing couples are solved apart, at a fraction of the cost."""
     structure, constraints, dimension = system.structure, system.constraints, system.sizes.dimension
     count, mesh = len(constraints.free_faces), system.discretisation.mesh
-    is_apart = structure.is_symmetric and not structure.couples_in_cells and constraints.follows_axes
+    is_apart = structure.is_symmetric and not structure.couples_in_cells and constraints.follows_axes()
     # In 2D the levels of smoothed aggregation stay sparse, and take fewer iterations on skewed cells.
-    if not is_apart or count <= COARSEST_SIZE or (dimension == 2 and structure.is_scalar):
+    if not is_apart or constraints.halo.whole_count() <= COARSEST_SIZE or (dimension == 2 and structure.is_scalar):
         block = 1 if structure.is_scalar else dimension
         modes = linear_modes(mesh, mesh.face_geometry.centroids[constraints.free_faces], block)
         solve = invert(AuxiliaryMatrix(matrix, system.velocity_numbers(1, block), structure.is_symmetric, modes, block))
@@ -32,15 +32,19 @@ def means_inverse(system: LinearSystem, matrix: sparse.csr_array, invert: Invert
 
 def _cycle(system: LinearSystem, matrix: sparse.csr_array, is_moving: np.ndarray, invert: Inverter) -> Solver:
     """Chebyshev steps on the means, before and after a correction from the cells' values."""
+    halo = system.constraints.halo
     interpolation, on_cells = two_point_level(system, is_moving)
     strips, restriction, solve = Strips(matrix), Strips(interpolation.T), invert(on_cells)
-    prolongation, inverse = Strips(interpolation), 1 / system.team.sum(matrix.diagonal())[:, None]
+    prolongation, inverse = Strips(interpolation), 1 / halo.sum(matrix.diagonal())[:, None]
 
     def multiply(means: np.ndarray) -> np.ndarray:
-        return system.team.sum(strips @ means)
+        return halo.sum(strips @ means)
 
     smooth = Chebyshev(
-        multiply, inverse.__mul__, inverse**0.5 * np.random.default_rng(0).standard_normal(inverse.shape)
+        multiply,
+        inverse.__mul__,
+        halo.copy(inverse**0.5 * np.random.default_rng(0).standard_normal(inverse.shape)),
+        halo.dot,
     )
 
     def cycle(sides: np.ndarray) -> np.ndarray:

@@ -95,6 +95,7 @@ class Newton:
     def _stage(self, state: State, share: float, tolerance: float) -> Converged | None:
         """The solution at one share of the inertia, or None if it is not in reach from `state`."""
         equations, change, length, previous = self._equations, np.inf, 1.0, np.inf
+        norm_of = equations.discretisation.norm
         limit = MOST_STEPS_IN_A_STAGE if share else MOST_STEPS
         for step in range(limit + 1):
             system = equations.linearise(state, share)
@@ -118,7 +119,7 @@ class Newton:
             self._iterations, self._method, self._cause = self._iterations + outcome.iterations, outcome.method, None
             direction, weights = target - state, system.state_scales()
             del system
-            change = direction.speed / (target.speed or 1)
+            change = norm_of(direction.velocity) / (norm_of(target.velocity) or 1)
             length = 1.0
             if change > 1e-6 and not is_noise:  # a smaller step is in the quadratic range, or lost in round-off
                 length = 0.0 if share else self._minimise(state, direction)
@@ -137,7 +138,7 @@ class Newton:
         """The longest of a few step lengths that lowers the residual; 0 if none does."""
 
         def size(at: State) -> float:
-            return (weights * self._equations.residual(at, share)).speed
+            return self._equations.discretisation.norm((weights * self._equations.residual(at, share)).velocity)
 
         start = size(state)
         for length in 0.5 ** np.arange(3 if share else 8):  # continuation does better than short steps
@@ -152,7 +153,8 @@ class Newton:
         """
 
         def slope(length: float) -> float:
-            return self._equations.residual(state + length * direction, 0.0).dot(direction)
+            residual = self._equations.residual(state + length * direction, 0.0)
+            return self._equations.discretisation.dot(residual.velocity, direction.velocity)
 
         start, low, high, length = slope(0.0), 0.0, np.inf, 1.0
         for _ in range(60 if start < 0 else 0):
@@ -169,7 +171,8 @@ class Newton:
 
 def _residual(system: LinearSystem, state: State) -> tuple[float, float]:
     """The relative residual, by the linear solvers' measure or the cell moments' if that is larger; and its norm."""
-    unknowns, initial = system.unknowns(state), float(np.linalg.norm(system.scaled_residual(np.zeros(system.size))))
-    inside = np.linalg.norm(system.expand(unknowns)[0].cell_moments - state.velocity.cell_moments) / (state.speed or 1)
+    unknowns, initial = system.unknowns(state), system.halo.norm(system.scaled_residual(np.zeros(system.size)))
+    gaps, discretisation = system.expand(unknowns)[0].cell_moments - state.velocity.cell_moments, system.discretisation
+    inside = discretisation.mesh.cell_halo.norm(gaps) / (discretisation.norm(state.velocity) or 1)
     residual = system.scaled_residual(unknowns)
-    return max(relative_residual(system, unknowns, residual, initial), float(inside)), float(np.linalg.norm(residual))
+    return max(relative_residual(system, unknowns, residual, initial), inside), system.halo.norm(residual)

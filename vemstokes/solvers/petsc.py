@@ -1,24 +1,21 @@
 """The PETSc route: the iterative route's preconditioner, with PETSc's distributed GMRES and multigrid.
 
-In PETSc's options its inner solvers have the prefixes `means_`, for the velocity's coarse level, `darcy_` and `gaps_`.
+Its inner solvers' options have the prefixes `means_`, for the coarse level, `darcy_`, `gaps_` and `rest_`.
 Options for another `pc_type`, or for the field split's blocks `velocity` and `pressure`, get K as an assembled matrix.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from vemstokes.errors import SolveError
 from vemstokes.runtime.memory import release_freed_memory
 from vemstokes.solvers import shells
-from vemstokes.solvers.distribution import Layout, PETSc, communicator, distribute
+from vemstokes.solvers.distribution import Layout, PETSc, calling_petsc, communicator, distribute
 from vemstokes.solvers.krylov import Operator
 from vemstokes.solvers.multigrid import COARSEST_SIZE
-from vemstokes.solvers.preconditioner import BlockPreconditioner, VelocityCycle
+from vemstokes.solvers.preconditioner import BlockPreconditioner, Factorised, VelocityCycle
 from vemstokes.system.auxiliary import AuxiliaryMatrix, Inverters, Solver
 from vemstokes.system.blocks import sparse_blocks
 from vemstokes.system.linear import LinearSystem
@@ -34,6 +31,10 @@ DEFAULT_OPTIONS: dict[str, Any] = {
     "means_mg_levels_ksp_max_it": 3,
     "means_mg_levels_pc_type": "jacobi",
     "darcy_pc_type": "gamg",
+    "rest_ksp_type": "cg",
+    "rest_ksp_rtol": 1e-8,
+    "rest_ksp_max_it": 300,
+    "rest_pc_type": "gamg",
     "gaps_pc_type": "lu",
     "gaps_pc_factor_mat_solver_type": "mumps",
     "gaps_mat_mumps_icntl_14": 100,
@@ -51,12 +52,12 @@ ASSEMBLED_OPTIONS: dict[str, Any] = {
 
 
 class PetscRoute:
-    def __init__(self, system: LinearSystem, options: dict[str, Any], solves_gaps: bool) -> None:
+    def __init__(self, system: LinearSystem, options: dict[str, Any], factorises: Factorised) -> None:
         names = [*options, *PETSc.Options().getAll()]
         is_assembled = any(name.startswith(("pc_type", "pc_fieldsplit", "fieldsplit_")) for name in names)
         self.system, self._options = system, DEFAULT_OPTIONS | (ASSEMBLED_OPTIONS if is_assembled else {}) | options
-        self._layout, comm = Layout(system, slice(None)), communicator(system.team)
-        with self._calling_petsc():
+        self._layout, comm = Layout(system), communicator(system.halo.team)
+        with calling_petsc(self._options):
             operator = PETSc.Mat().createPython(
                 [self._layout.sizes] * 2, shells.Shell(_product(system), self._layout), comm=comm
             )
@@ -66,7 +67,7 @@ class PetscRoute:
             if is_assembled:
                 _use_assembled(self._solver, operator, system)
             else:
-                inverse = BlockPreconditioner(system, _inverters(system), solves_gaps and _has_mumps())
+                inverse = BlockPreconditioner(system, _inverters(system), factorises if _has_mumps() else "nothing")
                 self._solver.setOperators(operator)
                 self._solver.getPC().setType("python")
                 self._solver.getPC().setPythonContext(_scaled(inverse, self._layout, system.size))
@@ -77,39 +78,27 @@ class PetscRoute:
         side = self._layout.scatter(residual)
         solution = side.duplicate()
         rtol = max(float(self._options.get("ksp_rtol", 1e-14)), min(0.5, target / side.norm()))
-        with self._calling_petsc():
+        with calling_petsc(self._options), self.system.halo.team.unchecked():
             self._solver.setTolerances(rtol=rtol, atol=0, max_it=min(steps, 500))
             self._solver.solve(side, solution)
-        return _as_unknowns(self.system, self._layout.gather(solution)), max(1, self._solver.getIterationNumber())
+        return _as_unknowns(self.system, self._layout.local(solution)), max(1, self._solver.getIterationNumber())
 
-    @contextmanager
-    def _calling_petsc(self) -> Iterator[None]:
-        """With this solve's options in PETSc's database, below any that PETSC_OPTIONS put there."""
-        database = PETSc.Options()
-        added = [name for name in self._options if not database.hasName(name)]
-        for name in added:
-            database[name] = self._options[name]
-        try:
-            yield
-        except PETSc.Error as error:
-            cause = str(error).splitlines()[-1].partition("] ")[2] or str(error)
-            raise SolveError(
-                f"PETSc failed: {cause}. Check `solver.options`, and the packages of this PETSc."
-            ) from None
-        finally:
-            for name in added:
-                del database[name]
+
+def accurate_inverse(system: LinearSystem, options: dict[str, Any], auxiliary: AuxiliaryMatrix) -> Solver:
+    """For the pressure at rest."""
+    with calling_petsc(DEFAULT_OPTIONS | options):
+        return shells.preconditioner(system, "rest_", auxiliary)
 
 
 def _as_unknowns(system: LinearSystem, scaled: np.ndarray) -> np.ndarray:
     """The x of a scaled vector, with nothing in the null space or in a fixed direction."""
-    unknowns = system.scales * system.remove_null_part(scaled)
+    unknowns = system.scales * system.null_space.remove(scaled)
     system.constraints.project(system.split(unknowns)[0])
     return unknowns
 
 
 def _product(system: LinearSystem) -> Operator:
-    return lambda scaled: system.remove_null_part(system.scales * system.multiply(_as_unknowns(system, scaled)))
+    return lambda scaled: system.null_space.remove(system.scales * system.multiply(_as_unknowns(system, scaled)))
 
 
 def _scaled(inverse: Operator, layout: Layout, *shape: int) -> shells.Shell:
@@ -133,8 +122,8 @@ def _use_assembled(solver: Any, operator: Any, system: LinearSystem) -> None:
     """Give the solver the blocks of K to precondition with. Ours stay the defaults within a field split."""
     sizes, comm, shares = system.sizes, operator.comm, sparse_blocks(system)
     layouts = (
-        Layout(system, slice(system.velocity_size), sizes.dimension),
-        Layout(system, slice(system.velocity_size, None)),
+        Layout(system, np.arange(system.velocity_size), sizes.dimension),
+        Layout(system, np.arange(system.velocity_size, system.size)),
     )
     # A factorisation shifts the pressure's diagonal, so it must be stored even where it is zero.
     shares[1][1].append(0 * sparse.eye_array(system.size - system.velocity_size, format="csr"))

@@ -1,6 +1,7 @@
 """The block triangular preconditioner of the iterative and the PETSc route."""
 
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -13,18 +14,21 @@ from vemstokes.system.linear import LinearSystem
 from vemstokes.system.schur import SchurPreconditioner
 from vemstokes.system.stretched import gap_cells, has_round_cells, stretched_matrix
 
+Factorised = Literal["nothing", "gaps", "all"]
+
 
 class BlockPreconditioner:
     """Inverts [[A, G], [0, -S]], with a `VelocityCycle` for A and `SchurPreconditioner` for S.
 
-    If it `solves_gaps`, what that leaves in thin gaps is then solved exactly.
+    What that leaves in the cells that it `factorises` is then solved exactly.
     """
 
-    def __init__(self, system: LinearSystem, inverters: Inverters, solves_gaps: bool) -> None:
-        self._system, in_gaps = system, gap_cells(system) & solves_gaps
-        self._solve_gaps = CompressibleInverse(system, inverters.exact, in_gaps) if in_gaps.any() else None
+    def __init__(self, system: LinearSystem, inverters: Inverters, factorises: Factorised) -> None:
+        self._system, in_gaps = system, (gap_cells(system) & (factorises == "gaps")) | (factorises == "all")
+        halo = system.discretisation.mesh.cell_halo
+        self._solve_gaps = CompressibleInverse(system, inverters.exact, in_gaps) if halo.any(in_gaps) else None
         self._blocks = None
-        if not in_gaps.all():
+        if halo.any(~in_gaps):
             velocity = VelocityCycle(system, inverters, in_gaps)
             self._blocks = velocity, SchurPreconditioner(system, velocity.solve_roughly, inverters.multigrid)
 
@@ -57,9 +61,12 @@ class VelocityCycle:
         self._solve_coarse = means_inverse(system, self._coarse.matrix(), inverters.multigrid)
         stretched = stretched_matrix(system, solved_later)
         self._schwarz = stretched and inverters.schwarz(stretched)
+        halo = system.constraints.halo
         start = np.random.default_rng(0).standard_normal((len(system.diagonal), system.sizes.dimension))
         start /= np.sqrt(system.diagonal)[:, None]  # or the stiffest unknowns would hide all others
-        self._smooth = Chebyshev(system.stiffness, _jacobi(system), system.constraints.project(start))
+        self._smooth = Chebyshev(
+            system.stiffness, _jacobi(system), system.constraints.project(halo.copy(start)), halo.dot
+        )
 
     def __call__(self, load: np.ndarray) -> np.ndarray:
         system, coarse = self._system, self._coarse

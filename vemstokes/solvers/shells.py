@@ -20,7 +20,7 @@ class Shell:
         self._operator, self._layout = operator, layout
 
     def mult(self, shell: Any, vector: Any, result: Any) -> None:
-        result.setArray(self._operator(self._layout.gather(vector))[self._layout.own])
+        result.setArray(self._operator(self._layout.local(vector))[self._layout.own])
 
     apply = mult
 
@@ -43,7 +43,7 @@ def preconditioner(system: LinearSystem, prefix: str, auxiliary: AuxiliaryMatrix
     def solve(column: np.ndarray) -> np.ndarray:
         side.setArray((layout.scales * column)[layout.own])
         solver.solve(side, solution)
-        return layout.scales * layout.gather(solution)
+        return layout.scales * layout.local(solution)
 
     return lambda sides: np.stack([solve(column) for column in sides.T], axis=1)
 
@@ -71,7 +71,7 @@ def schwarz(system: LinearSystem, auxiliary: AuxiliaryMatrix) -> Solver:
 
     def spread(column: np.ndarray) -> np.ndarray:
         solution.array[np.searchsorted(layout.own, own)] = column[places]
-        return layout.scales * layout.gather(solution)
+        return layout.scales * layout.local(solution)
 
     return lambda sides: np.stack(list(map(spread, solve(np.stack(list(map(near, sides.T)), axis=1)).T)), axis=1)
 

@@ -55,9 +55,7 @@ class Attempt:
 
 def relative_residual(system: LinearSystem, solution: np.ndarray, residual: np.ndarray, initial: float) -> float:
     """What must meet the tolerance, for a scaled `residual` and the norm |S b|."""
-    return max(
-        float(np.linalg.norm(residual)) / (initial or 1), system.velocity_defect(solution, residual) / DEFECT_ROOM
-    )
+    return max(system.halo.norm(residual) / (initial or 1), system.velocity_defect(solution, residual) / DEFECT_ROOM)
 
 
 def iterate(system: LinearSystem, backend: Backend, goal: Goal, start: np.ndarray | None = None) -> Attempt:
@@ -69,11 +67,11 @@ def iterate(system: LinearSystem, backend: Backend, goal: Goal, start: np.ndarra
     method, tolerance, limit = goal.method, goal.tolerance, goal.limit
     solution, is_factorised = np.zeros(system.size), isinstance(backend, FactorisedRoute)
     correct, residual = holding_fluxes(system, backend.correct), system.scaled_residual(solution)
-    initial = norm = float(np.linalg.norm(residual))
+    initial = norm = system.halo.norm(residual)
     aim = min(tolerance, LOOSEST_TOLERANCES[method]) if tolerance else DEFAULT_TOLERANCES[method]
     if start is not None:
         solution, residual = start.copy(), system.scaled_residual(start)
-        norm = float(np.linalg.norm(residual))
+        norm = system.halo.norm(residual)
         aim = max(aim, goal.reduction * relative_residual(system, start, residual, initial))
     required, ceiling = (
         min(aim * initial, norm / 2),
@@ -95,9 +93,9 @@ def iterate(system: LinearSystem, backend: Backend, goal: Goal, start: np.ndarra
         correction, steps = correct(residual, target, limit - iterations)
         solution += correction
         iterations += steps
-        residual, size = system.scaled_residual(solution), float(np.linalg.norm(solution / system.scales))
-        previous_norm, norm, floor = norm, float(np.linalg.norm(residual)), 4 * _EPSILON * size
-        previous_change, change = change, float(np.linalg.norm(correction / system.scales)) / (size or 1)
+        residual, size = system.scaled_residual(solution), system.halo.norm(solution / system.scales)
+        previous_norm, norm, floor = norm, system.halo.norm(residual), 4 * _EPSILON * size
+        previous_change, change = change, system.halo.norm(correction / system.scales) / (size or 1)
         defect = system.velocity_defect(solution, residual)
         required = aim * (min(initial, DEFECT_ROOM * norm / defect) if defect else initial)
         has_stalled = norm > (0.5 if norm < 100 * floor else 0.95) * previous_norm and iterations < limit
@@ -108,6 +106,6 @@ def iterate(system: LinearSystem, backend: Backend, goal: Goal, start: np.ndarra
         # Where a stiff part sets the floor, a soft part can still gain digits, and here they are cheap.
         correction, steps = correct(residual, norm / 1000, 20)
         solution, iterations = solution + correction, iterations + steps
-        norm = float(np.linalg.norm(system.scaled_residual(solution)))
+        norm = system.halo.norm(system.scaled_residual(solution))
     scale = initial or 1.0
     return Attempt(solution, method, iterations, norm / scale, floor / scale, required / scale, is_done, has_stalled)

@@ -28,17 +28,19 @@ def require_balanced_loads(system: LinearSystem, equations: Equations) -> None:
         return
     order = data_order(space.mesh, space.k + 2)
     (works, sizes), *others = (_works(space, problem, motions, other) for other in (order, order + 1, 2 * order))
-    doubts = 3 * np.max([np.abs(other - works) for other, _ in others], axis=0).sum(axis=0)
-    in_cells = system.team.sum(system.operators.loads()[0])
+    team, halo, in_cells = space.mesh.team, system.constraints.halo, system.operators.loads()[0]
+    doubts = 3 * team.sum(np.max([np.abs(other - works) for other, _ in others], axis=0).sum(axis=0))
     for index, (motion, unknowns) in enumerate(zip(motions, system.motions, strict=True)):
         if motion.is_driven:  # a pressure drop bears the work
             continue
-        by_face = (system.split(system.loads)[0] * unknowns).reshape(len(system.constraints.free_faces), -1).sum(axis=1)
-        net = by_face.sum()
+        by_face = (
+            (system.split(system.loads)[0] * unknowns).reshape(-1, space.sizes.face * space.mesh.dimension).sum(axis=1)
+        )
+        net = halo.total(by_face)
         if equations.scheme == "paper":  # its load may be too coarse to show the torque that the force has
             moments = space.motion_moments(motion, problem.face_pieces).reshape(in_cells.shape)
-            net += works[: space.mesh.cell_count, index].sum() - (in_cells * moments).sum()
-        gross, round_off = np.abs(by_face).sum(), 1e-13 * sizes[:, index].sum()
+            net += team.sum(works[: space.mesh.cell_count, index].sum() - (in_cells * moments).sum())
+        gross, round_off = halo.total(np.abs(by_face)), 1e-13 * team.sum(sizes[:, index].sum())
         if abs(net) > doubts[index] + round_off + (SILENT_CORRECTION + motion.slack) * gross:
             raise InputError(
                 f"No boundary resists a rigid {_name(problem, motion, net)} of the fluid, and the forces drive it "
@@ -56,14 +58,14 @@ def require_balanced_loads(system: LinearSystem, equations: Equations) -> None:
 
 
 def _name(problem: Problem, motion: RigidMotion, work: float) -> str:
-    if np.abs(motion.spin).max() * np.ptp(problem.mesh.points, axis=0).max() > 0.5:
+    if np.abs(motion.spin).max() * problem.mesh.extent > 0.5:
         return "rotation"
     direction = np.round(motion.translation * np.sign(work), 4) + 0
     return f"motion along ({', '.join(f'{value:g}' for value in direction)})"
 
 
 def _works(space: Space, problem: Problem, motions: Sequence[RigidMotion], order: int) -> np.ndarray:
-    """For each cell and then each face, the work on each motion, and the size of the load: (2, places, motions)."""
+    """For each own cell and then face, the work on each motion, and the size of the load: (2, places, motions)."""
     mesh = space.mesh
     table = np.zeros((2, mesh.cell_count + mesh.face_count, len(motions)))
 
@@ -83,4 +85,4 @@ def _works(space: Space, problem: Problem, motions: Sequence[RigidMotion], order
             cells, rule = mesh.face_cells[faces, 0], face_rule(mesh, faces, order)
             tractions = condition.traction(cells, rule.points, rule.normals)
             enter(mesh.cell_count + faces, cells, rule, tractions, mesh.face_geometry.measures[faces])
-    return table
+    return table * np.append(mesh.cell_halo.is_own, mesh.face_halo.is_own)[:, None]

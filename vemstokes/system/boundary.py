@@ -21,10 +21,11 @@ def condense_boundary(
 
     The matrix is this team member's share, or None if no term has a Jacobian. The load is (free faces x moments, d).
     """
-    constraints, sizes, team = discretisation.constraints, discretisation.sizes, discretisation.team
+    constraints, sizes = discretisation.constraints, discretisation.sizes
     on_faces = np.zeros((discretisation.mesh.face_count, sizes.face, sizes.dimension))
     for term in terms:
         on_faces[term.faces] += term.load
+    on_faces = discretisation.mesh.face_halo.copy(on_faces)  # a ghost lacks some of the faces round it
     load = constraints.project(constraints.extension.T @ on_faces.reshape(lifting.shape))
     jacobians = [(term.faces, term.jacobian) for term in terms if term.jacobian is not None]
     if not jacobians:
@@ -35,7 +36,7 @@ def condense_boundary(
     jacobian = sparse.csr_array(extension[rows.ravel()].T @ sparse.vstack([matrix for _, matrix in jacobians]))
     cells = np.unique(jacobian.indices // (sizes.velocity * sizes.dimension))
     from_moments, from_pressure, from_load = _projected_velocity(discretisation, operators, cells)
-    load -= team.sum(jacobian @ (from_load + from_moments @ lifting.ravel())).reshape(load.shape)
+    load -= constraints.halo.sum(jacobian @ (from_load + from_moments @ lifting.ravel())).reshape(load.shape)
     return sparse.csr_array(jacobian @ sparse.hstack([from_moments @ extension, from_pressure])), load
 
 

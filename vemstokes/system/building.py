@@ -23,7 +23,7 @@ def build_system(
     """The equations, linearised `near` a velocity or near rest. An earlier system may lend its `lifting`."""
     problem, space, structure = equations.problem, discretisation.space, equations.structure
     if lifting is None:
-        lifting = boundary_velocity(space, problem).reshape(-1, space.mesh.dimension)
+        lifting = boundary_velocity(space, problem, equations.surveyed).reshape(-1, space.mesh.dimension)
 
     def condensed(elements: Elements) -> CondensedCells:
         return condense(elements, equations.linearise(elements, near), structure.is_symmetric)

@@ -48,7 +48,7 @@ class CoarseSpace:
         weighted = (self._slopes_of(batch) * batch.viscosities[:, None, None] for batch in operators.batches)
         on_faces = assemble(weighted, operators.rows, axes, (mesh.face_count * moments, mesh.cell_count * dimension))
         positions = self._constraints.positions[mesh.cell_faces.values]
-        totals = np.bincount(positions + 1, system.viscosities[mesh.cell_faces.rows])[1:]
+        totals = np.bincount(positions + 1, system.viscosities[mesh.cell_faces.rows], 1)[1:]
         slopes = sparse.diags_array(1 / totals.repeat(moments)) @ extension.T @ on_faces
         self._gradients, self._slopes = Strips(to_cells), Strips(slopes)
         self._gradients_back, self._slopes_back = Strips(to_cells.T), Strips(slopes.T)
@@ -56,13 +56,13 @@ class CoarseSpace:
     def prolong(self, means: np.ndarray) -> np.ndarray:
         """Unknowns (free faces x moments, d) from means (free faces, d)."""
         means = self._constraints.project(np.ascontiguousarray(means))
-        unknowns = self._system.team.sum(self._slopes @ (self._gradients @ means))
+        unknowns = self._constraints.halo.sum(self._slopes @ (self._gradients @ means))
         unknowns[:: self._system.sizes.face] += means
         return self._constraints.project(unknowns)
 
     def restrict(self, residual: np.ndarray) -> np.ndarray:
         """The transpose of `prolong`."""
-        means = self._system.team.sum(self._gradients_back @ (self._slopes_back @ residual))
+        means = self._constraints.halo.sum(self._gradients_back @ (self._slopes_back @ residual))
         return self._constraints.project(means + residual[:: self._system.sizes.face])
 
     def _gradients_of(self, batch: CondensedCells) -> np.ndarray:
@@ -99,5 +99,5 @@ class CoarseSpace:
 
 def linear_modes(mesh: Mesh, points: np.ndarray, block: int = 1) -> np.ndarray:
     """The linear functions (points x block, (d + 1) block) for each of `block` components, at points (n, d)."""
-    coordinates = (points - mesh.points.mean(axis=0)) / np.ptp(mesh.points, axis=0)
+    coordinates = (points - mesh.box.mean(axis=0)) / np.ptp(mesh.box, axis=0)
     return np.kron(np.column_stack([np.ones(len(points)), coordinates]), np.eye(block))

@@ -23,13 +23,13 @@ class CompressibleInverse:
             lambda batch: np.linalg.inv(batch.compliance + softness[batch.cells]) * inside[batch.cells, None, None],
             softness.shape[1:],
         )
-        operators = system.operators.part(system.with_neighbours(inside))
+        operators = system.operators.part(system.discretisation.with_neighbours(inside))
         blocks = (
             batch.coupled(batch.stiffness) + batch.gradient @ self._weights[batch.cells] @ batch.divergence
             for batch in operators.batches
         )
         matrix = operators.velocity_matrix(blocks, coupled=True) + system.regularisation(sizes.face)
-        self._rows = np.flatnonzero(system.faces_of(inside).repeat(sizes.face * sizes.dimension))
+        self._rows = np.flatnonzero(system.discretisation.faces_of(inside).repeat(sizes.face * sizes.dimension))
         if not inside.all():
             matrix = matrix[self._rows][:, self._rows]
         self._solve = factorise(AuxiliaryMatrix(matrix, self._rows, system.structure.is_symmetric))
@@ -39,7 +39,9 @@ class CompressibleInverse:
         momentum, continuity = system.split(vector)
         load, velocity = momentum + system.gradient(self._weigh(continuity)), np.zeros_like(momentum)
         velocity.reshape(-1, 1)[self._rows] = self._solve(load.reshape(-1, 1)[self._rows])
-        divergence = system.team.sum(system.operators.continuity(system.constraints.project(velocity), 0 * continuity))
+        divergence = system.discretisation.mesh.cell_halo.copy(
+            system.operators.continuity(system.constraints.project(velocity), 0 * continuity)
+        )
         return system.join(velocity, self._weigh(divergence - continuity))
 
     def _weigh(self, pressure: np.ndarray) -> np.ndarray:

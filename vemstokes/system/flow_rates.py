@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vemstokes.problem.periodic import PeriodicPair
+from vemstokes.runtime.halo import Halo
 from vemstokes.vem.discretisation import Discretisation
 
 
@@ -31,18 +32,19 @@ class HeldFluxes:
     The `motions` (size, any) are those in K's null space that pass through the pairs, so the flow rates fix them.
     """
 
+    halo: Halo
     drops: np.ndarray
     motions: np.ndarray
 
     @classmethod
-    def of(cls, columns: np.ndarray, motions: np.ndarray, driven: int) -> "HeldFluxes":
+    def of(cls, halo: Halo, columns: Sequence[np.ndarray], motions: np.ndarray, driven: int) -> "HeldFluxes":
         """From the scaled C and all free `motions` (size, any), which are orthonormal. So many are `driven`."""
-        drops = np.linalg.qr(columns)[0]
-        return cls(drops, motions @ np.linalg.svd(motions.T @ drops)[0][:, :driven])
+        drops = halo.orthonormal(columns, halo.count)
+        return cls(halo, drops, motions @ np.linalg.svd(halo.overlaps(motions, drops))[0][:, :driven])
 
     def unborne(self, residual: np.ndarray, deflated: np.ndarray) -> np.ndarray:
         """What no drops can bear of a scaled residual, given also without its part in K's null space."""
-        return self.without_drops(deflated + self.motions @ (self.motions.T @ residual))
+        return self.without_drops(deflated + self.motions @ self.halo.overlaps(self.motions, residual))
 
     def without_drops(self, scaled: np.ndarray) -> np.ndarray:
-        return scaled - self.drops @ (self.drops.T @ scaled)
+        return scaled - self.drops @ self.halo.overlaps(self.drops, scaled)

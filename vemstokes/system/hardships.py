@@ -1,6 +1,7 @@
 """What makes a system hard to solve, in words for the message of a solve that failed."""
 
 from vemstokes.errors import format_point
+from vemstokes.mesh.parts import largest_in_cells
 from vemstokes.mesh.stretch import aspects
 from vemstokes.system.linear import LinearSystem
 from vemstokes.system.schur import slenderness
@@ -9,15 +10,15 @@ from vemstokes.system.schur import slenderness
 def hardships(system: LinearSystem) -> list[tuple[str, str]]:
     """Each cause that is measured to be there, with its remedy."""
     mesh, found = system.discretisation.mesh, []
-    if (cell_aspects := aspects(mesh)).max() > 5:
-        place = format_point(mesh.cell_geometry.centroids[cell_aspects.argmax()])
+    aspect, place = largest_in_cells(mesh, aspects(mesh))
+    if aspect > 5:
         found.append(
-            (f"cells have an aspect of up to {cell_aspects.max():.3g}, at {place}", "make them less stretched")
+            (f"cells have an aspect of up to {aspect:.3g}, at {format_point(place)}", "make them less stretched")
         )
     if (length := slenderness(mesh) / 2) > 50:
         found.append((f"the domain is {length:.3g} times as long as it is wide", "solve a shorter part of the domain"))
     resistances = system.viscosities + system.drags * mesh.cell_diameters**2
-    if (contrast := resistances.max() / resistances.min()) > 1e4:
-        what = "resistance to flow" if system.drags.any() else "viscosity"
+    if (contrast := largest_in_cells(mesh, resistances)[0] * largest_in_cells(mesh, 1 / resistances)[0]) > 1e4:
+        what = "resistance to flow" if mesh.cell_halo.any(system.drags) else "viscosity"
         found.append((f"the {what} varies by a factor of {contrast:.3g}", "lower the contrast of the materials"))
     return found

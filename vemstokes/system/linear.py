@@ -8,6 +8,7 @@ from scipy import sparse
 
 from vemstokes.system.condensation import CondensedCells
 from vemstokes.system.flow_rates import HeldFluxes
+from vemstokes.system.null_space import NullSpace
 from vemstokes.system.operators import CellOperators, Local
 from vemstokes.system.state import State
 from vemstokes.vem.discretisation import Discretisation, Velocity
@@ -17,8 +18,8 @@ from vemstokes.vem.equations import Structure
 class LinearSystem:
     """x holds the unknown face moments of the velocity, then every pressure mode; `split` takes it apart.
 
-    K is the sum of the cells' `operators` and of the `boundary_matrix`, which are this team member's share. All else is
-    the same for every member. `lifting` (faces x moments, d) is the prescribed velocity.
+    K is the sum of the cells' `operators` and of the `boundary_matrix`, which are this team member's share. Vectors
+    cover its part of the mesh, and the `halo` joins them. `lifting` (faces x moments, d) is the prescribed velocity.
 
     The pressure in x counts from `resting_pressure` (cells, modes). `loads` is what that leaves of the forces and
     tractions, and b is `loads` less what the lifting causes.
@@ -27,7 +28,7 @@ class LinearSystem:
     residuals are measured after scaling by it.
 
     K leaves free a common pressure in the cells that share a number in `levels` (cells,), other than -1, and the
-    `motions` (free faces x moments, d). `null_vectors` (size, count) are those, orthonormal after division by `scales`.
+    `motions` (free faces x moments, d). Those make up the `null_space`.
 
     `held_fluxes` are there if periodic pairs have flow rates. `wall_friction` and `thin_aspects` are those of the
     `Equations`.
@@ -47,21 +48,23 @@ class LinearSystem:
         thin_aspects: np.ndarray,
     ) -> None:
         self.discretisation, self.structure, self.operators = discretisation, structure, operators
-        self.constraints, self.sizes, self.team = discretisation.constraints, discretisation.sizes, discretisation.team
+        self.constraints, self.sizes, mesh = discretisation.constraints, discretisation.sizes, discretisation.mesh
+        self.halo = self.constraints.halo.entries(self.sizes.face * mesh.dimension, mesh.cell_halo, self.sizes.pressure)
         self.lifting, self.boundary_matrix = lifting, boundary_matrix
         self.levels, self.motions, self.can_drift = levels, motions, len(motions) > 0
         self.velocity_size = boundary_load.size
-        self.loads = self.team.sum(self._on_unknowns(*operators.loads()))
+        self.loads = self.halo.sum(self._on_unknowns(*operators.loads()))
         self.loads[: self.velocity_size] += boundary_load.ravel()
         self.resting_pressure = np.zeros(operators.pressure_shape)
 
-        mesh = discretisation.mesh
         self.viscosities = self.per_cell(lambda batch: batch.viscosities)
         self.drags = self.per_cell(lambda batch: batch.drags)
         self.diagonal = self._stiffness_diagonal()
         compliances = mesh.cell_geometry.measures / (self.viscosities + self.drags * mesh.cell_diameters**2)
         self.scales = self.join(self.diagonal.repeat(mesh.dimension), compliances.repeat(self.sizes.pressure)) ** -0.5
-        self.null_vectors = self._null_vectors()
+        is_closed, level_count = levels >= 0, max(mesh.team.gather(int(levels.max()))) + 1
+        means = self.mean_pressure_numbers()[is_closed]
+        self.null_space = NullSpace(self.halo, self.scales, means, levels[is_closed], level_count, motions)
         self.wall_friction, self.thin_aspects = wall_friction, thin_aspects
         self.held_fluxes: HeldFluxes | None = None
 
@@ -86,53 +89,21 @@ class LinearSystem:
     def mean_pressure_numbers(self) -> np.ndarray:
         return np.arange(self.velocity_size, self.size, self.sizes.pressure)
 
-    def own_rows(self, matrix: sparse.sparray) -> sparse.csr_array:
-        """This team member's share of a matrix (cells, cells)."""
-        is_own = np.zeros(matrix.shape[0])
-        is_own[self.discretisation.cells] = 1
-        return sparse.csr_array(sparse.diags_array(is_own) @ matrix)
-
-    def faces_of(self, is_chosen: np.ndarray) -> np.ndarray:
-        """Which free faces (free faces,) belong to one of the chosen cells (cells,)."""
-        return (np.append(is_chosen, False)[self.face_cells]).any(axis=1)
-
-    def with_neighbours(self, is_chosen: np.ndarray) -> np.ndarray:
-        """The chosen cells (cells,), and those that share unknowns with them."""
-        grown = np.append(is_chosen, False)
-        grown[self.face_cells[self.faces_of(is_chosen)]] = True
-        return grown[:-1]
-
-    @cached_property
-    def owners(self) -> np.ndarray:
-        """The team member (size,) that each unknown belongs to."""
-        (of_faces, of_cells), sizes = self.discretisation.owners(), self.sizes
-        return self.join(of_faces.repeat(sizes.face * sizes.dimension), of_cells.repeat(sizes.pressure)).astype(
-            np.int32
-        )
-
-    @cached_property
-    def face_cells(self) -> np.ndarray:
-        """Those (free faces, 2) on either side, across a periodic pair too. -1 stands for none."""
-        constraints, cells = self.constraints, self.discretisation.mesh.face_cells
-        pairs = cells[constraints.free_faces]
-        pairs[constraints.positions[constraints.followers], 1] = cells[constraints.followers, 0]
-        return pairs
-
     def multiply(self, vector: np.ndarray) -> np.ndarray:
         """K x."""
         velocity, pressure = self.split(vector)
         product = self.join(*self.operators.product(velocity, pressure))
         if self.boundary_matrix is not None:
             product[: self.velocity_size] += self.boundary_matrix @ vector
-        return self.team.sum(product)
+        return self.halo.sum(product)
 
     def stiffness(self, velocity: np.ndarray) -> np.ndarray:
         """A u, of the cells alone."""
-        return self.team.sum(self.operators.stiffness(velocity))
+        return self.constraints.halo.sum(self.operators.stiffness(velocity))
 
     def gradient(self, pressure: np.ndarray) -> np.ndarray:
         """G p, of the cells alone."""
-        return self.team.sum(self.operators.gradient(pressure))
+        return self.constraints.halo.sum(self.operators.gradient(pressure))
 
     def scaled_residual(self, vector: np.ndarray) -> np.ndarray:
         """diag(scales) (b - K x), without its part in the null space."""
@@ -141,24 +112,24 @@ class LinearSystem:
         product = self._on_unknowns(*self.operators.balances(moments, pressure))
         if self.boundary_matrix is not None:
             product[: self.velocity_size] += self.boundary_matrix @ vector
-        residual = self.scales * (self.loads - self.team.sum(product))
-        deflated = self.deflate(residual)
-        return self.held_fluxes.unborne(residual, deflated) if self.held_fluxes else deflated
+        residual = self.scales * (self.loads - self.halo.sum(product))
+        if self.held_fluxes:
+            return self.held_fluxes.unborne(residual, self.null_space.remove(residual.copy()))
+        return self.null_space.remove(residual)
 
     def velocity_defect(self, vector: np.ndarray, scaled_residual: np.ndarray) -> float:
         """The speeds that would remove each entry of the residual on its own, relative to the velocity's.
 
         The scaled residual weighs by energy, and so overlooks open fluid beside a tight medium, or a leak in a gap.
         """
-        velocity, pressure = map(np.linalg.norm, self.split(vector / self.scales))
-        if velocity < 1e-14 * pressure and not self.lifting.any():  # at rest, where the velocity is round-off
+        mesh, (velocity, pressure) = self.discretisation.mesh, self.split(vector / self.scales)
+        on_faces, on_cells, lifted = self.constraints.halo.norm, mesh.cell_halo.norm, mesh.face_halo.norm(self.lifting)
+        if on_faces(velocity) < 1e-14 * on_cells(pressure) and not lifted:  # at rest, where the velocity is round-off
             return 0.0
-        mesh, (momentum, continuity) = self.discretisation.mesh, self.split(scaled_residual / self.scales)
+        momentum, continuity = self.split(scaled_residual / self.scales)
         cross_sections = mesh.cell_geometry.measures / mesh.cell_diameters
-        speeds = np.hypot(
-            np.linalg.norm(momentum / self.diagonal[:, None]), np.linalg.norm(continuity[:, 0] / cross_sections)
-        )
-        return float(speeds / (np.hypot(np.linalg.norm(self.split(vector)[0]), np.linalg.norm(self.lifting)) or 1))
+        speeds = np.hypot(on_faces(momentum / self.diagonal[:, None]), on_cells(continuity[:, 0] / cross_sections))
+        return float(speeds / (np.hypot(on_faces(self.split(vector)[0]), lifted) or 1))
 
     def settle(self, pressure: np.ndarray) -> None:
         """Let a pressure (cells, modes) bear its part of the loads, once and for all."""
@@ -171,49 +142,34 @@ class LinearSystem:
     def hold_fluxes(self, weights: Sequence[np.ndarray], driven_motions: int) -> None:
         """Let x add nothing to the fluxes with these `flux_weights`, which fix so many of the free motions."""
         columns = [self.scales * self.join(one, np.zeros_like(self.resting_pressure)) for one in weights]
-        motions = self.null_vectors[:, self.levels.max() + 1 :].toarray()
-        self.held_fluxes = HeldFluxes.of(np.transpose(columns), motions, driven_motions)
+        self.held_fluxes = HeldFluxes.of(self.halo, columns, self.null_space.motions, driven_motions)
 
     def scaled_resting_load(self) -> float:
         """The norm of the part of the scaled loads that the resting pressure bears."""
         borne = self.multiply(self.join(np.zeros(self.velocity_size), self.resting_pressure))
-        return float(np.linalg.norm(self.scales * borne))
-
-    def deflate(self, scaled: np.ndarray) -> np.ndarray:
-        """A scaled vector without its part in the null space."""
-        return self.remove_null_part(scaled.copy())
-
-    def remove_null_part(self, vector: np.ndarray, is_scaled: bool = True) -> np.ndarray:
-        """The same in place, also for an x that is not scaled."""
-        rows, vectors = self._null_support
-        scales = 1 if is_scaled else self.scales[rows]
-        vector[rows] -= scales * (vectors @ (vectors.T @ (vector[rows] / scales)))
-        return vector
-
-    @cached_property
-    def _null_support(self) -> tuple[np.ndarray, sparse.csc_array]:
-        rows = np.unique(self.null_vectors.indices)
-        return rows, self.null_vectors[rows]
+        return self.halo.norm(self.scales * borne)
 
     def regularisation(self, moments: int, may_drift: bool = True) -> sparse.csr_array:
-        """What makes a coupled velocity matrix on the leading `moments` of each face definite.
+        """This member's share of what makes a coupled velocity matrix on each face's leading `moments` definite.
 
         That is a diagonal in the fixed directions, and a small shift if the fluid is free to move and `may_drift`.
         """
         diagonal = self.diagonal.reshape(-1, self.sizes.face)[:, :moments].repeat(self.sizes.dimension)
+        diagonal *= self.constraints.halo.is_own.repeat(moments * self.sizes.dimension)
         shifted = sparse.eye_array(len(diagonal)) * (1 + 1e-8 if self.can_drift and may_drift else 1)
-        return sparse.diags_array(diagonal / self.team.size) @ (shifted - self.constraints.projection(moments))
+        return sparse.diags_array(diagonal) @ (shifted - self.constraints.projection(moments))
 
     def expand(self, vector: np.ndarray) -> tuple[Velocity, np.ndarray]:
         """Every degree of freedom of the velocity, and the pressure (cells, modes) with mean zero where it is free."""
         (velocity, pressure), sizes = self.split(vector), self.sizes
         pressure = pressure + self.resting_pressure
-        cells = np.flatnonzero(self.levels >= 0)
-        levels, measures = self.levels[cells], self.discretisation.mesh.cell_geometry.measures[cells]
-        pressure[cells, 0] -= (np.bincount(levels, measures * pressure[cells, 0]) / np.bincount(levels, measures))[
-            levels
-        ]
-        moments = self.constraints.extend(velocity) + self.lifting
+        mesh, count = self.discretisation.mesh, self.null_space.level_count
+        masses, volumes = (
+            mesh.cell_halo.totals(self.levels + 1, mesh.cell_geometry.measures * one, count + 1)[1:]
+            for one in (pressure[:, 0], 1)
+        )
+        pressure[:, 0] -= np.append(masses / volumes, 0)[self.levels]
+        moments = mesh.face_halo.copy(self.constraints.extend(velocity) + self.lifting)
         cell_moments = self.per_cell(
             lambda batch: batch.interior(self.operators.on(batch, moments), pressure[batch.cells]),
             (sizes.cell, sizes.dimension),
@@ -222,7 +178,7 @@ class LinearSystem:
 
     def per_cell(self, local: Local, shape: tuple[int, ...] = ()) -> np.ndarray:
         """The array (cells, *shape) of each batch's `local` values."""
-        return self.team.sum(self.operators.on_cells(local, shape))
+        return self.discretisation.mesh.cell_halo.copy(self.operators.on_cells(local, shape))
 
     def unknowns(self, state: State) -> np.ndarray:
         """The x that `expand` takes to this state."""
@@ -242,7 +198,7 @@ class LinearSystem:
         """The cells' residual (boundary faces, moments, d): the integrals of the traction against the face bases."""
         moments, faces = velocity.face_moments, self.discretisation.mesh.boundary_faces
         on_faces = self.operators.balances(moments.reshape(self.lifting.shape), pressure)[0] - self.operators.loads()[0]
-        reactions = self.team.sum(on_faces.reshape(moments.shape)[faces])
+        reactions = self.discretisation.mesh.boundary_halo.sum(on_faces.reshape(moments.shape)[faces])
         return reactions if self.wall_friction is None else reactions - self.wall_friction @ moments[faces]
 
     @cached_property
@@ -259,7 +215,7 @@ class LinearSystem:
                 return np.einsum("naia->nai", by_moment[..., axis])
 
             columns = [self.operators.sum_on_faces(partial(column, axis)) for axis in range(dimension)]
-            summed = self.constraints.extension.power(2).T @ self.team.sum(np.hstack(columns))
+            summed = self.constraints.extension.power(2).T @ self.discretisation.mesh.face_halo.sum(np.hstack(columns))
             blocks = summed.reshape(blocks.shape).swapaxes(1, 2)
         free = self.constraints.free_directions()
         fixed = self.diagonal[:, None, None] * (np.eye(dimension) - free)
@@ -275,17 +231,5 @@ class LinearSystem:
             diagonal = np.diagonal(batch.stiffness, axis1=1, axis2=2).reshape(*batch.load.shape[:2], -1)
             return np.broadcast_to(np.abs(diagonal), batch.load.shape)
 
-        on_faces = self.team.sum(self.operators.sum_on_faces(local).mean(axis=1))
+        on_faces = self.discretisation.mesh.face_halo.sum(self.operators.sum_on_faces(local).mean(axis=1))
         return self.constraints.evened(self.constraints.extension.power(2).T @ on_faces)
-
-    def _null_vectors(self) -> sparse.csc_array:
-        cells = np.flatnonzero(self.levels >= 0)
-        rows, levels = self.velocity_size + cells * self.sizes.pressure, self.levels[cells]
-        values = 1 / self.scales[rows]
-        values /= np.sqrt(np.bincount(levels, values**2))[levels]
-        vectors = sparse.csc_array((values, (rows, levels)), shape=(self.size, self.levels.max() + 1))
-        if not self.motions:
-            return vectors
-        scaled = np.zeros((self.size, len(self.motions)))
-        scaled[: self.velocity_size] = np.stack([motion.ravel() for motion in self.motions], axis=1)
-        return sparse.hstack([vectors, sparse.csc_array(np.linalg.qr(scaled / self.scales[:, None])[0])], format="csc")

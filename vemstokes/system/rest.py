@@ -20,7 +20,7 @@ def resting_pressure(system: LinearSystem, invert: Inverter) -> np.ndarray:
     """
     operators, sizes, constraints = system.operators, system.sizes, system.constraints
     pressure = np.zeros(operators.pressure_shape)
-    if not system.loads.any():
+    if not system.halo.any(system.loads):
         return pressure
     pressure[:, 1:] = system.per_cell(
         lambda batch: np.linalg.solve(batch.compliance[:, 1:, 1:], -batch.source[:, 1:, None])[:, :, 0],
@@ -33,10 +33,8 @@ def resting_pressure(system: LinearSystem, invert: Inverter) -> np.ndarray:
     weighted = differences.T @ sparse.diags_array(weights)
     laplacian = weighted @ differences
     # One cell of each closed piece is held, since the level there is free.
-    levels, held = np.unique(system.levels, return_index=True)
-    anchors = np.zeros(len(pressure))
-    anchors[held[levels >= 0]] = system.split(system.scales)[1][held[levels >= 0], 0] ** -2
-    laplacian = sparse.csr_array(laplacian + sparse.diags_array(anchors))
+    anchors = _is_first_of_its_level(system) * system.split(system.scales)[1][:, 0] ** -2
+    laplacian = system.discretisation.own_rows(laplacian + sparse.diags_array(anchors))
     solve = invert(AuxiliaryMatrix(laplacian, system.mean_pressure_numbers(), is_symmetric=True))
 
     def fit(loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -51,5 +49,12 @@ def resting_pressure(system: LinearSystem, invert: Inverter) -> np.ndarray:
     pressure[:, :1], left = fit(system.loads - system.multiply(system.join(np.zeros(system.velocity_size), pressure)))
     if system.held_fluxes:
         means, lefts = map(np.hstack, zip(*map(fit, system.held_fluxes.drops.T / system.scales), strict=True))
-        pressure[:, :1] -= means @ np.linalg.lstsq(lefts, left, None)[0]
+        pressure[:, :1] -= means @ constraints.halo.least_squares(lefts, left[:, 0])[:, None]
     return pressure
+
+
+def _is_first_of_its_level(system: LinearSystem) -> np.ndarray:
+    """(cells,), among the cells of the whole mesh."""
+    halo, firsts = system.discretisation.mesh.cell_halo, np.full(system.null_space.level_count + 1, np.inf)
+    np.minimum.at(firsts, system.levels, halo.numbers)
+    return (halo.numbers == np.min(halo.team.gather(firsts), axis=0)[system.levels]) & (system.levels >= 0)

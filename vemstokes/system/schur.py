@@ -23,7 +23,7 @@ class SchurPreconditioner:
 
     def __init__(self, system: LinearSystem, solve_velocity: Solver, invert: Inverter) -> None:
         self._local = local_inverses(system)
-        has_mobility = system.velocity_size > 0 and not system.can_drift
+        has_mobility = system.constraints.halo.whole_count() > 0 and not system.can_drift
         self._solve_darcy = invert(darcy_matrix(system, solve_velocity)) if has_mobility else None
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
@@ -46,7 +46,7 @@ def local_inverses(system: LinearSystem) -> np.ndarray:
     """
     operators, modes, dimension = system.operators, system.sizes.pressure, system.sizes.dimension
     measures, is_coupled = system.discretisation.mesh.cell_geometry.measures, system.structure.couples_in_cells
-    of_mass, of_own = WEIGHTS[bool(system.drags.any())]
+    of_mass, of_own = WEIGHTS[system.discretisation.mesh.cell_halo.any(system.drags)]
     mobilities = system.inverse_blocks.reshape(-1, dimension**2) if is_coupled else 1 / system.diagonal[:, None]
     mobilities = system.constraints.extension.power(2) @ mobilities
 
@@ -64,13 +64,13 @@ def local_inverses(system: LinearSystem) -> np.ndarray:
 def least_compliances(system: LinearSystem) -> np.ndarray:
     """The size (cells,) of the complement for a pressure wave as long as the domain, if no walls are in its way."""
     mesh = system.discretisation.mesh
-    return mesh.cell_geometry.measures / (system.viscosities + system.drags * np.ptp(mesh.points, axis=0).max() ** 2)
+    return mesh.cell_geometry.measures / (system.viscosities + system.drags * mesh.extent**2)
 
 
 def slenderness(mesh: Mesh) -> float:
     """The domain's extent, in units of its measure over its boundary's."""
-    width = mesh.cell_geometry.measures.sum() / mesh.face_geometry.measures[mesh.boundary_faces].sum()
-    return float(np.ptp(mesh.points, axis=0).max() / width)
+    surface = mesh.boundary_halo.total(mesh.face_geometry.measures[mesh.boundary_faces])
+    return float(mesh.extent * surface / mesh.cell_halo.total(mesh.cell_geometry.measures))
 
 
 def pressure_differences(system: LinearSystem) -> sparse.csr_array:
@@ -95,7 +95,7 @@ def darcy_matrix(system: LinearSystem, solve_velocity: Solver) -> AuxiliaryMatri
     matrix = differences.T @ sparse.diags_array(conductances) @ differences
     masses = system.split(system.scales)[1][:, 0] ** -2
     matrix = sparse.csr_array(matrix + sparse.diags_array(1e-11 * (matrix.diagonal() + masses)))
-    return AuxiliaryMatrix(system.own_rows(matrix), system.mean_pressure_numbers(), is_symmetric=True)
+    return AuxiliaryMatrix(system.discretisation.own_rows(matrix), system.mean_pressure_numbers(), is_symmetric=True)
 
 
 def _normal_mobilities(system: LinearSystem, solve_velocity: Solver, volumes: np.ndarray) -> np.ndarray:

@@ -29,16 +29,6 @@ class State:
     def __rmul__(self, factor: float) -> State:
         return self._with(self, lambda own, _: factor * own)
 
-    def dot(self, other: State) -> float:
-        """Of the velocities alone."""
-        ours, theirs = self.velocity, other.velocity
-        return float(np.vdot(ours.face_moments, theirs.face_moments) + np.vdot(ours.cell_moments, theirs.cell_moments))
-
-    @property
-    def speed(self) -> float:
-        """The norm of the velocity's entries."""
-        return self.dot(self) ** 0.5
-
     def _with(self, other: State, combine: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> State:
         ours, theirs = self.velocity, other.velocity
         velocity = Velocity(

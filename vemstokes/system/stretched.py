@@ -27,7 +27,8 @@ def stretched_cells(mesh: Mesh) -> np.ndarray:
 
 def has_round_cells(system: LinearSystem) -> bool:
     """Whether all are, but for a few. Otherwise the coarse correction overshoots on some rough flows."""
-    return bool(np.mean(aspects(system.discretisation.mesh) > ROUND_ASPECT) <= STRAY_SHARE)
+    mesh = system.discretisation.mesh
+    return bool(mesh.cell_halo.total(aspects(mesh) > ROUND_ASPECT) <= STRAY_SHARE * mesh.cell_halo.whole_count())
 
 
 def gap_cells(system: LinearSystem) -> np.ndarray:
@@ -39,24 +40,24 @@ def gap_cells(system: LinearSystem) -> np.ndarray:
     if mesh.dimension == 2:
         cells = mesh.face_cells[mesh.boundary_faces, 0]
         is_gap[cells] |= np.where(mesh.is_curved_cell, aspects(mesh), system.thin_aspects)[cells] > NARROW_ASPECT
-    return system.with_neighbours(is_gap)
+    return system.discretisation.with_neighbours(is_gap)
 
 
 def stretched_matrix(system: LinearSystem, is_excluded: np.ndarray) -> AuxiliaryMatrix | None:
     """A round the stretched cells other than the excluded ones (cells,), with their bundles as subdomains."""
     mesh, sizes, is_scalar = system.discretisation.mesh, system.sizes, system.structure.is_scalar
     is_near = is_stretched = stretched_cells(mesh) & ~is_excluded
-    if not system.faces_of(is_stretched).any():
+    if not system.constraints.halo.any(system.discretisation.faces_of(is_stretched)):
         return None
     for _ in range(OVERLAP + 1):
-        is_near = system.with_neighbours(is_near)
+        is_near = system.discretisation.with_neighbours(is_near)
     operators, components = system.operators.part(is_near), 1 if is_scalar else sizes.dimension
     blocks = (batch.stiffness if is_scalar else batch.coupled(batch.stiffness) for batch in operators.batches)
     matrix = operators.velocity_matrix(blocks, coupled=not is_scalar)
     if system.can_drift or not is_scalar:
         step = sizes.dimension // components
         matrix = matrix + system.regularisation(sizes.face)[::step, ::step]
-    labels = np.append(bundles(mesh, is_stretched), -1)[system.face_cells].max(axis=1)
-    labels[system.discretisation.owners()[0] != system.team.rank] = -1
+    labels = np.append(bundles(mesh, is_stretched), -1)[system.constraints.face_cells].max(axis=1)
+    labels[~system.constraints.halo.is_own] = -1
     unknowns, subdomains = system.velocity_numbers(sizes.face, components), labels.repeat(sizes.face * components)
     return AuxiliaryMatrix(matrix, unknowns, system.structure.is_symmetric, subdomains=subdomains)

@@ -32,6 +32,6 @@ def two_point_level(system: LinearSystem, is_moving: np.ndarray) -> tuple[sparse
         np.add.at(totals, system.constraints.positions[mesh.boundary_faces], system.wall_friction[:, 0, 0])
     interpolation = sparse.csr_array(sparse.diags_array(1 / totals[:-1]) @ ties)
     diagonal = mesh.cell_faces.sum(springs) * (1 + 1e-8 * system.can_drift)
-    matrix = system.own_rows(sparse.diags_array(diagonal) - ties.T @ interpolation)
+    matrix = system.discretisation.own_rows(sparse.diags_array(diagonal) - ties.T @ interpolation)
     modes = linear_modes(mesh, mesh.cell_geometry.centroids)
     return interpolation, AuxiliaryMatrix(matrix, system.mean_pressure_numbers(), True, modes)

@@ -1,6 +1,7 @@
 """Which face moments are unknown: the others follow from walls, slip directions and periodic partners."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +18,8 @@ from vemstokes.vem.space import Space
 class Constraints:
     """The map from the unknown moments (free faces x moments, d) to those of all faces, boundary data aside.
 
-    free_faces: the faces with unknowns. positions (faces,): each face's place among them, or its periodic leader's,
+    free_faces: the faces with unknowns, with their `halo`, and their `face_cells` across a periodic pair too.
+    positions (faces,): each face's place among them, or its periodic leader's,
     or -1. extension: the map for one component. Where only some directions are free, all d components are kept, and
     `project` removes what is held. `followers` take their moments from their leaders' by the `transfers` (followers,
     moments, moments). normal_freedom (free faces,): the share of each one's normal that it leaves.
@@ -26,7 +28,7 @@ class Constraints:
     def __init__(self, space: Space, conditions: Sequence[Condition], periodic: np.ndarray) -> None:
         mesh, self._sizes = space.mesh, space.sizes
         leaders, followers = periodic.T
-        is_free = np.ones(mesh.face_count, dtype=bool)
+        is_free = ~mesh.part.idle if mesh.part else np.ones(mesh.face_count, dtype=bool)
         is_free[followers] = False
         freedom = np.ones(mesh.face_count)
         for condition in conditions:
@@ -36,7 +38,12 @@ class Constraints:
         self.positions = np.where(is_free, np.cumsum(is_free) - 1, -1)
         self.positions[followers] = self.positions[leaders]
 
-        mixed = [condition for condition in conditions if condition.mixes_components]
+        self.face_cells = mesh.face_cells[self.free_faces]
+        self.face_cells[self.positions[followers], 1] = mesh.face_cells[followers, 0]
+        self.halo = mesh.face_halo.subset(self.free_faces)
+
+        mixed = [replace(one, faces=one.faces[is_free[one.faces]]) for one in conditions if one.mixes_components]
+        mixed = [condition for condition in mixed if len(condition.faces)]
         self._held = {moments: self._held_part(space, mixed, moments) for moments in {1, space.sizes.face}}
 
         moments = space.sizes.face
@@ -77,11 +84,10 @@ class Constraints:
                 unknowns.flat[rows] -= held @ unknowns.flat[rows]
         return unknowns
 
-    @property
     def follows_axes(self) -> bool:
         """Whether all that is held lies along the axes, so that the components stay apart."""
         entries = self._held[1][1].tocoo()
-        return bool(np.all((entries.row == entries.col) | (np.abs(entries.data) < 1e-12)))
+        return not self.halo.team.sum(int(np.any((entries.row != entries.col) & (np.abs(entries.data) > 1e-12))))
 
     def projection(self, moments: int) -> sparse.csr_array:
         """`project` as a matrix on flattened unknowns, with this many moments on each face."""

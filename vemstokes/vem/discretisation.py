@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
+from scipy import sparse
 
-from vemstokes.runtime.team import ALONE, Team
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.basis import Basis
 from vemstokes.vem.batches import cut
@@ -44,13 +44,11 @@ class Discretisation:
         self,
         space: Space,
         constraints: Constraints,
-        cells: np.ndarray | None = None,
-        team: Team = ALONE,
         cell_basis: Basis | None = None,
     ) -> None:
-        self.space, self.constraints, self.team = space, constraints, team
+        self.space, self.constraints = space, constraints
         self.mesh, self.sizes = space.mesh, space.sizes
-        self.cells = np.arange(self.mesh.cell_count) if cells is None else cells
+        self.cells = np.flatnonzero(self.mesh.cell_halo.is_own)
         self.order = data_order(self.mesh, space.k + 1)
         self.batches = self.cut(self.cells)
         self._cell_basis = cell_basis
@@ -58,7 +56,7 @@ class Discretisation:
 
     @property
     def cell_basis(self) -> Basis:
-        """The bases of all cells, whichever member they belong to."""
+        """The bases of all cells, the ghosts among them."""
         if self._cell_basis is None:
             self.sweep(lambda elements: None)
         assert self._cell_basis is not None
@@ -105,20 +103,37 @@ class Discretisation:
             return work(elements)
 
         results = parallel_map(visit, range(len(self.batches)), track=True)
-        self._cell_basis = Basis(basis.degree, *map(self.team.sum, basis.arrays))
+        self._cell_basis = Basis(basis.degree, *map(self.mesh.cell_halo.copy, basis.arrays))
         return results
 
     def per_cell(self, parts: list[np.ndarray], shape: tuple[int, ...] = ()) -> np.ndarray:
-        """The array (cells, *shape) for the whole mesh, from each batch's part."""
+        """The array (cells, *shape) for all cells, from each batch's part."""
         whole = np.zeros((self.mesh.cell_count, *shape))
         for cells, part in zip(self.batches, parts, strict=True):
             whole[cells] = part
-        return self.team.sum(whole)
+        return self.mesh.cell_halo.copy(whole)
 
-    def owners(self) -> tuple[np.ndarray, np.ndarray]:
-        """The team member that each free face belongs to, and each cell."""
-        of_cells = self.per_cell([np.full(len(cells), self.team.rank) for cells in self.batches])
-        return of_cells[self.mesh.face_cells[self.constraints.free_faces, 0]], of_cells
+    def own_rows(self, matrix: sparse.sparray) -> sparse.csr_array:
+        """This team member's share of a matrix (cells, cells)."""
+        return sparse.csr_array(sparse.diags_array(self.mesh.cell_halo.is_own.astype(float)) @ matrix)
+
+    def faces_of(self, is_chosen: np.ndarray) -> np.ndarray:
+        """Which free faces (free faces,) belong to one of the chosen cells (cells,)."""
+        return np.append(is_chosen, False)[self.constraints.face_cells].any(axis=1)
+
+    def with_neighbours(self, is_chosen: np.ndarray) -> np.ndarray:
+        """The chosen cells (cells,), and those that share unknowns with them."""
+        grown = np.append(is_chosen, False)
+        grown[self.constraints.face_cells[self.faces_of(is_chosen)]] = True
+        return self.mesh.cell_halo.copy(grown[:-1])
+
+    def dot(self, first: Velocity, second: Velocity) -> float:
+        """The sum of the products of their degrees of freedom."""
+        on_faces = self.mesh.face_halo.dot(first.face_moments, second.face_moments)
+        return on_faces + self.mesh.cell_halo.dot(first.cell_moments, second.cell_moments)
+
+    def norm(self, velocity: Velocity) -> float:
+        return self.dot(velocity, velocity) ** 0.5
 
     def project(self, velocity: Velocity) -> tuple[np.ndarray, np.ndarray]:
         """P0_k u (cells, velocity modes, d), and P0_{k-1} grad u (cells, pressure modes, component, axis)."""
@@ -131,4 +146,4 @@ class Discretisation:
             values[elements.cells], gradients[elements.cells] = elements.project(dofs)
 
         self.sweep(fill)
-        return self.team.sum(values), self.team.sum(gradients)
+        return self.mesh.cell_halo.copy(values), self.mesh.cell_halo.copy(gradients)

@@ -13,6 +13,7 @@ from vemstokes.vem.discretisation import Velocity
 from vemstokes.vem.element import Elements
 from vemstokes.vem.forms import divergence
 from vemstokes.vem.space import Space
+from vemstokes.vem.survey import BoundarySurvey
 from vemstokes.vem.terms.drag import Drag
 from vemstokes.vem.terms.friction import Friction, ShearFriction
 from vemstokes.vem.terms.inertia import Inertia
@@ -44,18 +45,43 @@ class Structure:
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """The sum of the terms and the pressure's gradient is zero, and so is the velocity's divergence."""
+    """The sum of the terms and the pressure's gradient is zero, and so is the velocity's divergence.
+
+    On a part of a mesh, `surveyed` is what the whole boundary showed.
+    """
 
     problem: Problem
     scheme: str
     thin_aspects: np.ndarray
     terms: tuple[Term, ...]
     boundary_terms: tuple[BoundaryTerm, ...]
+    surveyed: BoundarySurvey | None = None
 
     @classmethod
     def of(cls, problem: Problem, scheme: str) -> Equations:
         aspects = thin_aspects(problem)
-        stabilised = stabilised_aspects(aspects) * (scheme != "paper")
+        return cls._of(problem, scheme, aspects, stabilised_aspects(aspects), len(mismatched_faces(problem)) > 0)
+
+    def on_part(self, problem: Problem, surveyed: BoundarySurvey) -> Equations:
+        """For the problem on a part of the mesh. All parts have the terms and the structure of the whole."""
+        assert problem.mesh.part
+        cells, has_mismatch = problem.mesh.part.cells, any(term.has_jacobian for term in self.boundary_terms)
+        part = self._of(problem, self.scheme, self.thin_aspects[cells], self._stabilised[cells], has_mismatch)
+        for ours, theirs in zip(part.terms, self.terms, strict=True):
+            ours.couples_components, ours.is_laplacian = theirs.couples_components, theirs.is_laplacian
+        part = replace(part, surveyed=surveyed)
+        vars(part)["motions"] = self.motions
+        return part
+
+    @cached_property
+    def _stabilised(self) -> np.ndarray:
+        return stabilised_aspects(self.thin_aspects)
+
+    @classmethod
+    def _of(
+        cls, problem: Problem, scheme: str, aspects: np.ndarray, stabilised: np.ndarray, has_mismatch: bool
+    ) -> Equations:
+        stabilised = stabilised * (scheme != "paper")
         viscosity, friction, transposed = (
             (ShearViscosity, ShearFriction, ShearedTraction)
             if problem.viscosity.has_shear_rate
@@ -76,8 +102,8 @@ class Equations:
                 on_boundary.append(Traction(condition))
             elif problem.force and (facets := condition.facets(problem.mesh)).angles.any():
                 on_boundary.append(FacetWeight(problem.force, facets))
-        if len(faces := mismatched_faces(problem)):
-            on_boundary.append(transposed(problem, faces))
+        if has_mismatch:
+            on_boundary.append(transposed(problem, mismatched_faces(problem)))
         return cls(problem, scheme, aspects, tuple(terms), tuple(on_boundary))
 
     @property

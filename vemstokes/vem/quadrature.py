@@ -56,7 +56,7 @@ class Rule:
 
 def data_order(mesh: Mesh, least: int) -> int:
     """The order for integrals of data: `least`, and a few more on a mesh so coarse that they cost little."""
-    patches = len(mesh.cell_faces.values) / (3 if mesh.dimension == 2 else 0.75)
+    patches = mesh.side_count / (3 if mesh.dimension == 2 else 0.75)
     affordable = int((CHEAP_POINT_COUNT / patches) ** (1 / mesh.dimension))
     return min(max(least, affordable), least + MOST_EXTRA_POINTS)
 

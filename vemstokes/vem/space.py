@@ -10,7 +10,6 @@ from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.polygons import tangent_axes
 from vemstokes.problem.fields import Field
 from vemstokes.problem.motions import RigidMotion
-from vemstokes.runtime.team import ALONE, Team
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.basis import Basis, orthonormal_basis
 from vemstokes.vem.batches import cut
@@ -62,7 +61,7 @@ class Space:
     A stored solution brings the `face_basis` that its degrees of freedom refer to.
     """
 
-    def __init__(self, mesh: Mesh, k: int, team: Team = ALONE, face_basis: Basis | None = None) -> None:
+    def __init__(self, mesh: Mesh, k: int, face_basis: Basis | None = None) -> None:
         self.mesh, self.k, self.sizes = mesh, k, Sizes(mesh.dimension, k)
         variables = mesh.dimension - 1
         line = 2 * gauss(k + 1)[0] - 1
@@ -85,9 +84,10 @@ class Space:
             else:
                 weights[faces] = rule.mean_products(values, self._lagrange_functions(part.transforms @ rule.offsets))
 
-        parallel_map(fill, self.face_batches(np.arange(team.rank, mesh.face_count, team.size), k + 1))
-        self.face_basis = Basis(k - 1, *map(team.sum, basis.arrays))
-        self.node_weights, self._curved_normal_weights = team.sum(weights), team.sum(normal_weights)
+        halo = mesh.face_halo  # a face's owner alone finds its basis, whose axes round-off may choose
+        parallel_map(fill, self.face_batches(np.flatnonzero(halo.is_own), k + 1))
+        self.face_basis, self.node_weights = Basis(k - 1, *map(halo.copy, basis.arrays)), halo.copy(weights)
+        self._curved_normal_weights = halo.subset(curved).copy(normal_weights) if mesh.curves else normal_weights
 
     def face_batches(self, faces: np.ndarray, order: int, as_rows: bool = False) -> list[np.ndarray]:
         """The faces, or `as_rows` their positions in `faces`, in batches that suit a rule of this order."""

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,10 @@ from vemstokes.case.schema import AdaptSpec
 from vemstokes.errors import SolveError
 from vemstokes.mesh.refinement import refine
 from vemstokes.runtime.progress import phase, task
-from vemstokes.workflows.run import Plan, execute, plan_for
+from vemstokes.runtime.team import current_team
+from vemstokes.workflows.plan import Plan, plan_for
+from vemstokes.workflows.run import execute
+from vemstokes.workflows.sharing import shared
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +35,7 @@ def solutions(plan: Plan, solve: Callable[[Plan], Solution] = execute) -> Iterat
         with task("adapt"):
             solution = solve(plan)
             record = replace(solution.typed_record, step=step)
-            finer = _next_plan(plan, record, solution.cell_fields["estimate"], spec)
+            finer = _next_part(plan, record, solution, spec)
         if isinstance(finer, str):
             yield solution.with_record(replace(record, stop=finer))
             _warn_of_limit(finer, record, spec)
@@ -54,20 +58,28 @@ def _with_defaults(spec: AdaptSpec) -> AdaptSpec:
     return spec.model_copy(update=limits | ({} if has_goal else {"tolerance": DEFAULT_TOLERANCE}))
 
 
+def _next_part(plan: Plan, record: Record, solution: Solution, spec: AdaptSpec) -> Plan | str:
+    """The first rank refines, and the new mesh gets a new partition."""
+    team, indicators = current_team(), solution.mesh.cell_halo.whole(solution.cell_fields["estimate"])
+    finer = team.first_only(partial(_next_plan, plan, record, indicators, spec))
+    return team.on_first(lambda: finer if isinstance(finer, str) else None) or shared(lambda: finer)
+
+
 def _next_plan(plan: Plan, record: Record, indicators: np.ndarray, spec: AdaptSpec) -> Plan | str:
     """The plan on the refined mesh, or the reason to stop."""
-    mesh, seconds = plan.problem.mesh, dict[str, float]()
+    problem, seconds = plan.whole_problem(), dict[str, float]()
+    mesh = problem.mesh
     if spec.tolerance and record.estimate is not None and record.estimate <= spec.tolerance:
         return "tolerance"
     if record.step == spec.steps:
         return "steps"
     with phase("refine", seconds):
         marked = mark(indicators, spec.fraction)
-        magnitudes = np.abs(mesh.cell_geometry.centroids).max(axis=1) + 1e-3 * np.ptp(mesh.points, axis=0).max()
+        magnitudes = np.abs(mesh.cell_geometry.centroids).max(axis=1) + 1e-3 * mesh.extent
         marked &= mesh.cell_diameters > SMALLEST_CELL * magnitudes
         if not marked.any():
             return "precision"
-        problem = plan.problem.refined(refine(mesh, marked, plan.problem.periodic))
+        problem = problem.refined(refine(mesh, marked, problem.periodic))
     if plan.workload.sizes.unknowns(problem.mesh.cell_count, problem.mesh.face_count) > (spec.max_unknowns or 0):
         return "max_unknowns"
     try:

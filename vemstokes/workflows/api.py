@@ -18,6 +18,7 @@ from vemstokes.case.schema import Case, FamilySpec
 from vemstokes.errors import InputError, VemStokesError
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.output.hdf5 import Entry
+from vemstokes.runtime.team import current_team
 from vemstokes.workflows import study
 from vemstokes.workflows.adapt import solutions
 from vemstokes.workflows.changes import Changes, key_of
@@ -27,6 +28,7 @@ from vemstokes.workflows.identity import mesh_digest
 from vemstokes.workflows.matrices import Analyst
 from vemstokes.workflows.report import gather
 from vemstokes.workflows.run import prepare
+from vemstokes.workflows.sharing import gathered
 
 GIVEN = "given"
 _names: WeakKeyDictionary[Mesh, FamilySpec | str] = WeakKeyDictionary()
@@ -45,7 +47,11 @@ def solve(case: CaseLike, mesh: Mesh | None = None, estimate: bool = False, inf_
         if mesh not in _names:
             _names[mesh] = _name_of(mesh, case)
         case = case.model_copy(update={"mesh": _names[mesh]})
-    return deque(solutions(prepare(case, mesh, estimate), Analyst(inf_sup).solve), maxlen=1)[0]
+    analyst = Analyst(inf_sup)
+    solution = deque(solutions(prepare(case, mesh, estimate), analyst.solve), maxlen=1)[0]
+    assert analyst.plan
+    whole = gathered(analyst.plan, solution)
+    return current_team().on_first(lambda: whole)
 
 
 def run_study(

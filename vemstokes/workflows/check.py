@@ -3,7 +3,7 @@
 from typing import Any
 
 from vemstokes.case.schema import Case
-from vemstokes.workflows.run import assemble, describe, prepare, working_on
+from vemstokes.workflows.run import assemble, prepare, working_on
 
 
 def check(case: Case) -> dict[str, Any]:
@@ -11,7 +11,7 @@ def check(case: Case) -> dict[str, Any]:
     plan = prepare(case)
     with working_on(case):
         assemble(plan)
-    return describe(plan).to_json() | {
+    return plan.outline.to_json() | {
         "solver": {"method": plan.method},
         "memory_gb": round(plan.workload.memory(plan.method) / 1e9, 2),
     }

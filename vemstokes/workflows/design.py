@@ -19,8 +19,8 @@ from vemstokes.workflows.changes import Changes, Setting, axis_ratios, in_ratio,
 from vemstokes.workflows.destination import Destination
 from vemstokes.workflows.identity import case_file, identify
 from vemstokes.workflows.jobs import Job
+from vemstokes.workflows.plan import family_workload
 from vemstokes.workflows.planning import Workload
-from vemstokes.workflows.run import family_workload
 
 PAPER_FAMILIES = ("quads", "hexagons", "octagons")
 PAPER_ORDERS = (1, 2, 3, 4)

@@ -11,7 +11,7 @@ from vemstokes.case.schema import FamilySpec, SolverSpec
 from vemstokes.errors import VemStokesError
 from vemstokes.output.hdf5 import Entry
 from vemstokes.workflows.jobs import Job
-from vemstokes.workflows.run import describe, prepare
+from vemstokes.workflows.plan import whole_plan
 
 
 def forecast(jobs: Sequence[Job]) -> list[Entry]:
@@ -44,12 +44,11 @@ def _shape(job: Job) -> list[Any]:
 
 
 def _blank_record(job: Job) -> Record:
-    # Asking for PETSc would start it, and the workers are yet to be forked.
-    plan = prepare(job.case.model_copy(update={"solver": SolverSpec()}), job.mesh)
+    plan = whole_plan(job.case.model_copy(update={"solver": SolverSpec()}), job.mesh)
     zeros, is_adaptive = [0.0] * plan.problem.mesh.dimension, job.case.adapt is not None
     boundary = Boundary(0.0, 0.0, zeros, 0.0, zeros if len(zeros) == 3 else 0.0, Shear(0.0, 0.0))
     return Record(
-        **vars(describe(plan)),
+        **vars(plan.outline),
         errors=dict.fromkeys(ERROR_NAMES, 0.0) if job.case.solution else None,
         divergence=0.0,
         boundaries={group.name: boundary for group in plan.problem.reported},

@@ -17,6 +17,7 @@ from vemstokes.workflows.identity import case_file, identify
 from vemstokes.workflows.matrices import Analyst
 from vemstokes.workflows.run import prepare
 from vemstokes.workflows.saving import complete_files, require_room, save_solution, stored_with
+from vemstokes.workflows.sharing import gathered
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,11 @@ def run_job(job: Job, report: Callable[[Entry], None] = lambda entry: None) -> E
     team = current_team()
     with team.together():
         plan = prepare(job.case, job.mesh, job.estimate)
-    mesh = plan.problem.mesh
-    destination = _destination(job, mesh)
+    destination = _destination(job, plan.problem.mesh)
     if destination:
         team.on_first(partial(require_room, destination, job.case.adapt is not None))
-    entry, history = job.entry or identify(job.case, mesh, job.sweep, job.estimate), []
+    entry = job.entry or team.on_first(lambda: identify(job.case, plan.whole_problem().mesh, job.sweep, job.estimate))
+    history = []
     analyst = Analyst(job.inf_sup, bool(destination and destination.matrices))
     for solution in solutions(plan, analyst.solve):
         record = replace(solution.typed_record, sweep=job.sweep or None, case=job.summary)
@@ -59,7 +60,9 @@ def run_job(job: Job, report: Callable[[Entry], None] = lambda entry: None) -> E
         history.append(stored_with(solution, entry))
         try:
             if destination:
-                team.on_first(partial(save_solution, destination, solution, history, analyst.write_matrices))
+                assert analyst.plan
+                whole = gathered(analyst.plan, solution)
+                team.on_first(partial(save_solution, destination, whole, history, analyst.write_matrices))
         finally:
             team.on_first(partial(report, history[-1]))
     return replace(entry, case=solution.case, record=record)

@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from vemstokes.output.matrices import write_matrices
 from vemstokes.problem.fields import Field
 from vemstokes.runtime.memory import require_memory
 from vemstokes.runtime.progress import phase
-from vemstokes.runtime.team import ALONE, current_team
+from vemstokes.runtime.team import current_team
 from vemstokes.solvers.eigenvalue import least_eigenvalue
 from vemstokes.system.schur import slenderness
 from vemstokes.system.uncondensed import (
@@ -29,7 +28,9 @@ from vemstokes.system.uncondensed import (
 )
 from vemstokes.vem.equations import Equations, Structure
 from vemstokes.vem.terms.viscosity import Viscosity
-from vemstokes.workflows.run import Plan, discretise, execute
+from vemstokes.workflows.plan import Plan
+from vemstokes.workflows.run import discretise, execute
+from vemstokes.workflows.sharing import gathered
 
 log = logging.getLogger(__name__)
 
@@ -50,19 +51,20 @@ class Analyst:
 
     def solve(self, plan: Plan) -> Solution:
         if self.inf_sup or self.matrices:
-            current_team().on_first(partial(_require_room, plan, self.inf_sup, self.matrices))
+            current_team().on_first(lambda: _require_room(plan.whole(), self.inf_sup, self.matrices))
         self.plan, solution = plan, execute(plan)
         return _with_inf_sup(plan, solution) if self.inf_sup else solution
 
     def write_matrices(self, path: Path, solution: Solution) -> None:
         assert self.plan
-        write_matrices(path, _variables(self.plan, solution))
+        write_matrices(path, _variables(self.plan.whole(), solution))
 
 
 def _with_inf_sup(plan: Plan, solution: Solution) -> Solution:
     record, seconds = solution.typed_record, dict[str, float]()
     with phase("inf_sup", seconds):
-        constant = current_team().on_first(partial(_inf_sup, plan, solution))
+        whole = gathered(plan, solution)
+        constant = current_team().on_first(lambda: _inf_sup(plan.whole(), whole))
     seconds["total"] = record.seconds["total"] + seconds["inf_sup"]
     return solution.with_record(replace(record, inf_sup=constant, seconds=record.seconds | seconds))
 
@@ -83,7 +85,7 @@ def _require_room(plan: Plan, inf_sup: bool, matrices: bool) -> None:
 
 def _variables(plan: Plan, solution: Solution) -> dict[str, Any]:
     """The variables of the file, which docs/analysts.md describes."""
-    discretisation, problem = discretise(plan.problem, solution.k, solution, ALONE), plan.problem
+    discretisation, problem = discretise(plan.problem, solution.k, solution), plan.problem
     system = uncondensed(discretisation, plan.equations, solution.velocity_dofs)
     masses = sparse.diags_array(pressure_masses(discretisation), format="csr")
     faces, cells, pressure = solution.face_moments, solution.cell_moments, solution.pressure_modes
@@ -122,7 +124,7 @@ def _inf_sup(plan: Plan, solution: Solution) -> float | None:
         log.warning("There is no inf-sup constant, since the only pressures are constants. Refine the mesh or raise k.")
         return None
     with threadpool_limits(1):
-        discretisation = discretise(problem, solution.k, solution, ALONE)
+        discretisation = discretise(problem, solution.k, solution)
         (stiffness, divergence, _), basis = cell_forms(discretisation, equations), free_basis(discretisation)
         roots = np.sqrt(pressure_masses(discretisation))
         null = sparse.diags_array(roots) @ levels @ sparse.diags_array((levels.T @ roots**2) ** -0.5)

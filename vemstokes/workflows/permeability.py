@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,21 +15,22 @@ from vemstokes.analysis.record import Json, Record, SolverSummary
 from vemstokes.analysis.solution import Solution
 from vemstokes.analysis.solved import Solved
 from vemstokes.case.binding import build_problem, resolved_case
-from vemstokes.case.lines import line_points
 from vemstokes.case.loading import CaseLike, case_summary, load_case
 from vemstokes.case.sample import AXES, Sample, at_rest
 from vemstokes.case.schema import Case
 from vemstokes.errors import InputError
+from vemstokes.problem.problem import Problem
 from vemstokes.runtime.progress import phase
+from vemstokes.runtime.team import Result
 from vemstokes.solvers.driver import LinearSolver, Outcome
-from vemstokes.solvers.multigrid import accurate_inverse
 from vemstokes.system.building import build_system
 from vemstokes.system.linear import LinearSystem
-from vemstokes.system.rest import resting_pressure
 from vemstokes.vem.constraints import Constraints
 from vemstokes.vem.discretisation import Discretisation
 from vemstokes.vem.equations import Equations
-from vemstokes.workflows.run import Plan, describe, discretise, plan_for, prepare, solver_settings, working_on
+from vemstokes.workflows.plan import Plan, plan_for
+from vemstokes.workflows.run import discretise, prepare, settle, solver_settings, working_on
+from vemstokes.workflows.sharing import shared
 
 log = logging.getLogger(__name__)
 
@@ -58,19 +60,30 @@ class Experiment:
         self._plan = prepare(at_rest(case))
         self.mesh, self._seconds = self._plan.problem.mesh, self._plan.seconds
         self.sample = Sample(self._plan.case, self._plan.problem)
+        if self.mesh.part:
+            vars(self.sample).update(self.of_whole(Sample.facts))
         names = AXES[: self.mesh.dimension]
         if axes is not None and not (axes and set(axes) <= set(names)):
             raise InputError(f"The mesh is {len(names)}D, so choose among the axes {', '.join(names)}, not '{axes}'.")
         self.axes = [axis for axis, name in enumerate(names) if name in (axes or names)]
-        self.flows: dict[int, Solution] = {}
+        self.flows: dict[int, tuple[Plan, Solution]] = {}
         self._tensor = np.full((len(names),) * 2, np.nan)
         self._solvers: dict[int, SolverSummary] = {}
         self._discretisation: Discretisation | None = None
 
+    def of_whole(self, ask: Callable[[Sample], Result]) -> Result:
+        """What the sample on the whole mesh answers."""
+        plan, team = self._plan, self.mesh.team
+        return team.on_first(lambda: ask(Sample(plan.case, plan.whole_problem()) if self.mesh.part else self.sample))
+
+    def _driven(self, axis: int, replan: Callable[[Case, Problem], Plan]) -> Plan:
+        case = self.of_whole(lambda sample: sample.driven(axis))
+        return shared(lambda: replan(case, build_problem(case, self._plan.whole_problem().mesh)), like=self._plan)
+
     def run(self) -> PermeabilityRecord:
         sample, plan = self.sample, self._plan
         with working_on(plan.case):
-            outline, whole = describe(plan), sample.measure
+            outline, whole = plan.outline, sample.measure
             self._along_periodic_axes([axis for axis in self.axes if axis in sample.periodic_axes])
             for axis in self.axes:
                 if axis not in sample.periodic_axes:
@@ -95,8 +108,7 @@ class Experiment:
     def _between_sides(self, axis: int) -> None:
         self._tensor[axis, axis] = 0
         if self.sample.has_way_through[axis]:
-            case = self.sample.driven(axis)
-            self._solve(plan_for(case, build_problem(case, self.mesh), self._seconds), [axis], [axis])
+            self._solve(self._driven(axis, partial(plan_for, seconds={})), [axis], [axis])
 
     def _solve(self, plan: Plan, rows: list[int], columns: list[int]) -> None:
         """Enter a block of the tensor. A load's work on a flow is the flow's integral along the load's axis."""
@@ -124,20 +136,20 @@ class Experiment:
             outcome = flows[axis].outcome
             self._solvers[axis] = SolverSummary(outcome.method, outcome.iterations, outcome.residual)
         del solver
-        system.team.collect_garbage()
+        self.mesh.team.collect_garbage()
         for column, flow in flows.items():
             for row in rows:
                 # The residual's work on the other flow is what the iteration left out, to first order.
-                missing = flows[row].unknowns @ flow.residual if row in flows else 0
-                self._tensor[row, column] = (loads[row] @ flow.unknowns + missing) / self.sample.measure
+                missing = system.halo.dot(flows[row].unknowns, flow.residual) if row in flows else 0
+                self._tensor[row, column] = (system.halo.dot(loads[row], flow.unknowns) + missing) / self.sample.measure
             if self._keeps_flows:
                 with phase("analysis", self._seconds):
                     self.flows[column] = self._solution(plan, system, column, flow.unknowns)
 
     def _system(self, plan: Plan) -> LinearSystem:
-        """Only the constraints differ from one axis to the next, so the cells are integrated and condensed once."""
+        """Only the constraints differ from one axis to the next, so one process finds the bases once."""
         problem = plan.problem
-        if self._discretisation is None:
+        if self._discretisation is None or self._discretisation.mesh is not problem.mesh:
             self._discretisation = discretise(problem, plan.case.k)
         else:
             constraints = Constraints(self._discretisation.space, problem.conditions, problem.periodic)
@@ -147,19 +159,19 @@ class Experiment:
     def _flow(self, system: LinearSystem, solver: LinearSolver, load: np.ndarray) -> _Flow:
         with phase("assembly", self._seconds):
             system.loads, system.resting_pressure = load.copy(), np.zeros_like(system.resting_pressure)
-            system.settle(resting_pressure(system, partial(accurate_inverse, self.mesh.dimension)))
+            settle(system, self._plan)
         outcome = solver.solve(system)
         unknowns = outcome.unknowns + system.join(np.zeros(system.velocity_size), system.resting_pressure)
         system.loads, system.resting_pressure = load, np.zeros_like(system.resting_pressure)
         return _Flow(outcome, unknowns, system.scaled_residual(unknowns) / system.scales)
 
-    def _solution(self, plan: Plan, system: LinearSystem, axis: int, unknowns: np.ndarray) -> Solution:
-        """The flow as `run` would give it for the driven case."""
+    def _solution(self, plan: Plan, system: LinearSystem, axis: int, unknowns: np.ndarray) -> tuple[Plan, Solution]:
+        """The driven case's plan, and the flow as `run` would give it for that."""
         discretisation, (velocity, pressure) = system.discretisation, system.expand(unknowns)
         if axis in self.sample.periodic_axes:
-            case, basis = self.sample.driven(axis), discretisation.cell_basis
-            plan = replace(
-                plan, case=case, equations=Equations.of(build_problem(case, self.mesh), case.resolved_scheme)
+            basis, resting = discretisation.cell_basis, self._plan
+            plan = self._driven(
+                axis, lambda case, one: replace(resting, case=case, equations=Equations.of(one, case.resolved_scheme))
             )
             ramp = basis.expand_affine(basis.origins[:, [axis]], np.eye(self.mesh.dimension)[[axis]])
             pressure += ramp[:, : pressure.shape[1], 0]  # the force takes the place of the jump
@@ -175,8 +187,8 @@ class Experiment:
         solved.solution.case = resolved_case(plan.case, plan.problem)
         seconds = {"total": time.perf_counter() - self._start, **self._seconds}
         about: Json = {"solver": self._solvers[axis], "seconds": seconds, "case": case_summary(plan.case)}
-        quantities = measure(solved, plan.case.probes, reactions, line_points(plan.case))
-        return solved.solution.with_record(Record(**vars(describe(plan)), **quantities, **about))
+        quantities = measure(solved, plan.places, reactions)
+        return plan, solved.solution.with_record(Record(**vars(plan.outline), **quantities, **about))
 
 
 def _is_unresisted(equations: Equations, axis: int) -> bool:

@@ -4,10 +4,12 @@ import json
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from vemstokes.analysis.permeability import PermeabilityRecord
 from vemstokes.analysis.record import Json
+from vemstokes.analysis.solution import Solution
 from vemstokes.case.sample import AXES
 from vemstokes.case.schema import Case
 from vemstokes.output.files import atomic_write, exists
@@ -16,7 +18,9 @@ from vemstokes.runtime.team import current_team
 from vemstokes.workflows.destination import Destination
 from vemstokes.workflows.identity import case_file, identify
 from vemstokes.workflows.permeability import Experiment
+from vemstokes.workflows.plan import Plan
 from vemstokes.workflows.saving import require_room, save_solution, stored_with
+from vemstokes.workflows.sharing import gathered
 
 
 def measure_and_save(
@@ -44,13 +48,16 @@ def measure_and_save(
         _require_only_a_record(summary)
         with atomic_write(summary) as stream:
             stream.write(json.dumps(record.to_json()).encode() + b"\n")
-        for axis, flow in experiment.flows.items():
-            entry = identify(experiment.sample.driven(axis), mesh, {}, estimate=False)
-            save_solution(destinations[axis], flow, [stored_with(flow, entry)])
+
+    def save_flow(axis: int, plan: Plan, flow: Solution) -> None:
+        entry = identify(plan.case, flow.mesh, {}, estimate=False)
+        save_solution(destinations[axis], flow, [stored_with(flow, entry)])
 
     team.on_first(check)
     record = experiment.run()
     team.on_first(save)
+    for axis, (plan, flow) in experiment.flows.items():
+        team.on_first(partial(save_flow, axis, plan, gathered(plan, flow)))
 
 
 def _require_only_a_record(path: Path) -> None:

@@ -22,6 +22,8 @@ from vemstokes.vem.space import Sizes
 
 PIVOTED_BYTES = 400
 """What pivoting adds for each entry that the coupled route's factor would have."""
+WITH_GHOSTS = 1.3
+"""What a rank takes, over its share of one process's memory."""
 STRETCH_LIMIT = 15.0
 """Such cells cost the iterative solver factorisations of its own, so the direct one is taken if it fits."""
 BUNDLE_BYTES = {2: 80, 3: 220}
@@ -110,7 +112,7 @@ class Workload:
         # Each further thread keeps the pages of its largest batch or front, but a small solve has few large ones.
         further = thread_count() - 1
         threads = min(7e7 * further, (1e5 if method == "direct" else 5e4) * sqrt(further * self.entries / ranks))
-        return 2.5e8 + mesh + threads + (cells + solver) / ranks + (300 * self.unknowns if ranks > 1 else 0)
+        return 2.5e8 + threads + (mesh + cells + solver) / ranks * (WITH_GHOSTS if ranks > 1 else 1)
 
     def _factor_memory(self) -> float:
         return 55 * self.entries * self.components**2 + self.factor_entries * (11 if has_fast_factorisation() else 35)
@@ -121,7 +123,7 @@ class Workload:
         gaps = replace(self, cells=self.cells * share, faces=self.faces * share, structure=structure)
         unbundled = replace(self, bundled_share=max(0, self.bundled_share - share))
         needed = unbundled.memory(method, team.size) + (gaps._factor_memory() / team.size if share else 0)
-        return team.on_first(lambda: needed * team.size_on_this_machine < 0.9 * available_memory())
+        return needed * team.size_on_this_machine < 0.9 * available_memory()
 
     def fits(self, method: str = "iterative") -> bool:
         return self.memory(method) < 0.9 * available_memory()

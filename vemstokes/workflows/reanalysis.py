@@ -6,9 +6,9 @@ from vemstokes.analysis.quantities import measure
 from vemstokes.analysis.solution import Solution
 from vemstokes.analysis.solved import Solved
 from vemstokes.case.binding import build_problem
-from vemstokes.case.lines import line_points
 from vemstokes.case.loading import load_case
 from vemstokes.vem.equations import Equations
+from vemstokes.workflows.plan import places_of
 from vemstokes.workflows.run import add_estimate, discretise, working_on
 
 
@@ -21,5 +21,5 @@ def analyse(result: Solution, estimate: bool = False) -> Solution:
     with working_on(case):
         equations = Equations.of(build_problem(case, result.mesh), case.resolved_scheme)
         solved = Solved(discretise(equations.problem, case.k, solution), equations, solution)
-        record = replace(result.typed_record, **measure(solved, case.probes, lines=line_points(case)))
+        record = replace(result.typed_record, **measure(solved, places_of(case, result.mesh)))
         return solution.with_record(add_estimate(solved, record) if estimate else record)

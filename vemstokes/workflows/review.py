@@ -6,6 +6,7 @@ import numpy as np
 
 from vemstokes.analysis.solved import Solved
 from vemstokes.errors import format_point
+from vemstokes.mesh.parts import largest_in_cells, sum_over
 from vemstokes.vem.boundary import face_fluxes
 
 log = logging.getLogger(__name__)
@@ -23,16 +24,18 @@ def review(solved: Solved) -> None:
     densities = problem.density(np.arange(mesh.cell_count), centroids[:, :, None])[:, 0, 0]
     speeds = np.linalg.norm(solution.velocity_modes, axis=(1, 2))
     numbers = densities * speeds * lengths / (solved.viscosities + solved.drags * lengths**2)
-    if numbers.max() > LARGEST_CELL_REYNOLDS_NUMBER:
+    number, place = largest_in_cells(mesh, numbers)
+    if number > LARGEST_CELL_REYNOLDS_NUMBER:
         log.warning(
             "The cells are coarse for the Reynolds number: density speed h / (k viscosity) is %.0f at %s, and should "
             "be under %.0f wherever the flow turns or has thin layers. Refine there, or raise k.",
-            *(numbers.max(), format_point(centroids[numbers.argmax()]), LARGEST_CELL_REYNOLDS_NUMBER),
+            *(number, format_point(place), LARGEST_CELL_REYNOLDS_NUMBER),
         )
     fluxes = face_fluxes(mesh, solution.face_basis, solution.face_moments)
+    throughput = mesh.boundary_halo.total(np.abs(fluxes[mesh.boundary_faces])) / 2
     for condition in problem.conditions if problem.exact is None else ():
-        entering = -np.minimum(fluxes[condition.faces], 0).sum()
-        if condition.kind == "outflow" and entering > LARGEST_BACKFLOW * np.abs(fluxes[mesh.boundary_faces]).sum() / 2:
+        entering = -sum_over(mesh, condition.faces, np.minimum(fluxes[condition.faces], 0))
+        if condition.kind == "outflow" and entering > LARGEST_BACKFLOW * throughput:
             log.warning(
                 "A flux of %.3g enters through the `outflow` '%s', and brings in momentum that no condition sets. Move "
                 "that boundary further downstream, or prescribe its velocity.",

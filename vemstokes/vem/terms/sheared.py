@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from vemstokes.vem.assembly import block_rows, interleaved
-from vemstokes.vem.discretisation import Discretisation, Velocity
+from vemstokes.vem.discretisation import Discretisation
 from vemstokes.vem.element import transpose
 from vemstokes.vem.quadrature import cell_rule
 from vemstokes.vem.rims import Rims
@@ -18,11 +18,13 @@ class ShearedTraction(TransposedTraction):
     A point on a channel's axis has no shear, and its huge viscosity would outweigh all that the cell has.
     """
 
-    def _traction(self, discretisation: Discretisation, near: Velocity | None) -> tuple[sparse.csr_array, np.ndarray]:
+    needs_velocity = True
+
+    def _traction(self, discretisation: Discretisation, near: np.ndarray | None) -> tuple[sparse.csr_array, np.ndarray]:
         if near is None:
             return super()._traction(discretisation, near)
         space, mesh, faces = discretisation.space, discretisation.mesh, self._faces
-        shear = Shear(discretisation.cell_basis, discretisation.project(near)[0])
+        shear = Shear(discretisation.cell_basis, near)
         mean, velocity, modes = MeanShear(mesh, shear), shear.modes.ravel(), shear.modes[0].size
 
         def viscosity(cells: np.ndarray, points: np.ndarray) -> np.ndarray:

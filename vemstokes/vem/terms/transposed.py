@@ -32,19 +32,21 @@ class TransposedTraction(BoundaryTerm):
     It keeps `traction` physical under the gradient form, and `outflow` a do-nothing condition under the symmetric one.
     """
 
-    has_jacobian = True
+    has_jacobian, needs_velocity = True, False
 
     def __init__(self, problem: Problem, faces: np.ndarray) -> None:
         self._problem, self._faces = problem, faces
 
     def linearise(self, discretisation: Discretisation, near: Velocity | None = None) -> BoundaryLinearisation:
-        matrix, constant = self._traction(discretisation, near)
-        sign = -1 if self._problem.has_transposed_stress else 1
-        load = -sign * constant.reshape(len(self._faces), discretisation.sizes.face, -1)
+        sizes, sign = discretisation.sizes, -1 if self._problem.has_transposed_stress else 1
+        modes = discretisation.project(near)[0] if near is not None and self.needs_velocity else None
+        matrix = sparse.csr_array((0, discretisation.mesh.cell_count * sizes.velocity * sizes.dimension))
+        matrix, constant = self._traction(discretisation, modes) if len(self._faces) else (matrix, np.empty(0))
+        load = -sign * constant.reshape(len(self._faces), sizes.face, sizes.dimension)
         return BoundaryLinearisation(self._faces, load, sign * matrix)
 
-    def _traction(self, discretisation: Discretisation, near: Velocity | None) -> tuple[sparse.csr_array, np.ndarray]:
-        """Its integrals, as a matrix on the flattened projection (cells, modes, d) and a constant."""
+    def _traction(self, discretisation: Discretisation, near: np.ndarray | None) -> tuple[sparse.csr_array, np.ndarray]:
+        """Its integrals `near` a projection (cells, modes, d), as a matrix on a flattened one, and a constant."""
         space, basis = discretisation.space, discretisation.cell_basis
         over_faces, along_rims, gaps, gap_constant = _factors(space, self._problem, basis, self._faces)
         return sparse.csr_array(

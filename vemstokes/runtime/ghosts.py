@@ -1,0 +1,94 @@
+"""A halo on MPI ranks. A PETSc star forest carries the values between ghosts and owners."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from vemstokes.runtime.halo import Halo
+from vemstokes.runtime.mpi import MpiTeam
+
+
+class SharedHalo(Halo):
+    """Things with these `numbers` (count,) and `owners` (count,)."""
+
+    team: MpiTeam
+
+    def __init__(self, team: MpiTeam, numbers: np.ndarray, owners: np.ndarray) -> None:
+        self.team, self.count, self._numbers, self._owners = team, len(numbers), numbers, owners.astype(np.int32)
+        self._own, ghosts = np.flatnonzero(owners == team.rank), np.flatnonzero(owners != team.rank)
+        self._ghosts = ghosts[np.argsort(owners[ghosts], kind="stable")]
+        by_owner = np.split(numbers[self._ghosts], np.searchsorted(owners[self._ghosts], np.arange(1, team.size)))
+        requests = team.exchange(by_owner)
+        # A root for each copy that is lent: PETSc can move rows of any width, but cannot add all of them.
+        ranked, starts = np.argsort(numbers, kind="stable"), np.cumsum([0, *map(len, requests)])
+        self._lent = ranked[np.searchsorted(numbers, np.concatenate(requests), sorter=ranked)]
+        firsts = team.exchange(starts[:-1].tolist())
+        roots = np.concatenate([first + np.arange(len(part)) for first, part in zip(firsts, by_owner, strict=True)])
+        self._forest = PETSc.SF().create(PETSc.COMM_WORLD)
+        self._forest.setGraph(
+            len(self._lent), None, np.column_stack([owners[self._ghosts], roots]).astype(PETSc.IntType)
+        )
+        self._forest.setUp()
+
+    @property
+    def numbers(self) -> np.ndarray:
+        return self._numbers
+
+    @property
+    def owners(self) -> np.ndarray:
+        return self._owners
+
+    def owned(self, values: np.ndarray) -> np.ndarray:
+        return self._by_thing(values)[self._own].reshape(
+            len(values) // max(1, self.count) * len(self._own), *values.shape[1:]
+        )
+
+    def sum(self, share: np.ndarray) -> np.ndarray:
+        rows = self._by_thing(share)
+        np.add.at(rows, self._lent, self._send("reduce", rows[self._ghosts], len(self._lent)))
+        return self.copy(rows.reshape(share.shape))
+
+    def copy(self, values: np.ndarray) -> np.ndarray:
+        rows = self._by_thing(values)
+        rows[self._ghosts] = self._send("bcast", rows[self._lent], len(self._ghosts))
+        return rows.reshape(values.shape)
+
+    def subset(self, rows: np.ndarray) -> SharedHalo:
+        return SharedHalo(self.team, self._numbers[rows], self._owners[rows])
+
+    def entries(self, width: int, others: Halo, their_width: int) -> SharedHalo:
+        step = width + their_width
+        numbers = (
+            self._numbers[:, None] * step + np.arange(width),
+            others.numbers[:, None] * step + np.arange(width, step),
+        )
+        owners = self._owners.repeat(width), others.owners.repeat(their_width)
+        return SharedHalo(self.team, np.concatenate([part.ravel() for part in numbers]), np.concatenate(owners))
+
+    def whole(self, values: np.ndarray) -> np.ndarray:
+        if not (parts := self.team.gather_on_first((self._numbers[self._own], values[self._own]))):
+            return values[:0]
+        numbers, rows = map(np.concatenate, zip(*parts, strict=True))
+        return rows[np.argsort(numbers)]
+
+    def _by_thing(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(self.count, values.size // max(1, self.count))
+
+    def _send(self, way: str, rows: np.ndarray, count: int) -> np.ndarray:
+        """The `count` rows that arrive: by a reduce from the ghosts, or by a bcast from the owners."""
+        self.team.check()
+        sent, received = np.ascontiguousarray(rows, dtype=float), np.empty((count, rows.shape[1]))
+        if rows.shape[1] or not self.count:
+            for stage in ("Begin", "End"):
+                getattr(self._forest, way + stage)(_unit(max(1, rows.shape[1])), sent, received, MPI.REPLACE)
+        return received
+
+
+@cache
+def _unit(width: int) -> Any:
+    return MPI.DOUBLE.Create_contiguous(width).Commit()

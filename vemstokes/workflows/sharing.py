@@ -1,0 +1,102 @@
+"""From the first rank's plan on the whole mesh to each rank's on its part, and back to a whole solution."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from vemstokes.analysis.solution import Solution
+from vemstokes.analysis.walls import Walls
+from vemstokes.mesh.ragged import Ragged
+from vemstokes.problem.parts import Parts
+from vemstokes.problem.problem import Problem
+from vemstokes.runtime.progress import phase
+from vemstokes.runtime.stowing import Stowed
+from vemstokes.runtime.team import Team, current_team
+from vemstokes.solvers.driver import parse_options
+from vemstokes.system.stretched import stretched_cells
+from vemstokes.vem.basis import Basis
+from vemstokes.vem.survey import BoundarySurvey
+from vemstokes.workflows.plan import Plan
+
+
+def shared(make: Callable[[], Plan], like: Plan | None = None) -> Plan:
+    """This rank's part of the plan that the first one makes. It has the partition of a plan `like` it, or a new one."""
+    team, seconds = current_team(), dict[str, float]()
+    if team.size == 1:
+        return make()
+    with team.together():
+        plan = _part(team, team.first_only(make), like, seconds)
+        team.collect_garbage()
+        mesh = plan.problem.mesh
+        _ = mesh.cell_halo, mesh.face_halo, mesh.boundary_halo  # all ranks must build these at the same time
+    return replace(plan, seconds=plan.seconds | seconds)
+
+
+def _part(team: Team, whole: Plan | None, like: Plan | None, seconds: dict[str, float]) -> Plan:
+    from vemstokes.solvers.partition import partition
+
+    with phase("partition", seconds):
+        if like is None:
+            options = team.on_first(lambda: whole and parse_options(whole.case.solver.options))
+            owners = partition(team.first_only(lambda: whole and _graph(whole.problem)), team, options or {})
+        else:
+            owners = like.stowed()[1] if like.stowed else None
+        if whole is None or owners is None:
+            return team.hand_out(lambda rank: None)  # type: ignore[arg-type, return-value]
+        with whole.case.source.locating_errors():
+            plan = team.hand_out(_cutter(whole, owners, team.size))
+        bare = replace(whole.problem, mesh=replace(whole.problem.mesh))  # without the geometry, which is most of it
+        return replace(plan, stowed=Stowed((bare, owners)))
+
+
+def _cutter(whole: Plan, owners: np.ndarray, ranks: int) -> Callable[[int], Plan]:
+    parts, cells = Parts(whole.problem), Ragged.from_pairs(owners, np.arange(len(owners)), ranks)
+    survey = BoundarySurvey.of(whole.problem, parts, whole.case.k)
+
+    def cut(rank: int) -> Plan:
+        problem = parts.part(cells[rank], owners)
+        assert problem.mesh.part
+        return replace(whole, equations=whole.equations.on_part(problem, survey.on(problem.mesh.part.faces)))
+
+    return cut
+
+
+def _graph(problem: Problem) -> sparse.csr_array:
+    """The cells' neighbours. Most links across a stretched cell's small faces are left out, to draw the cuts there."""
+    mesh = problem.mesh
+    faces = np.concatenate([np.flatnonzero(mesh.face_cells[:, 1] >= 0), problem.periodic[:, 0]])
+    pairs, measures = mesh.face_cells[faces], mesh.face_geometry.measures
+    pairs[len(pairs) - len(problem.periodic) :, 1] = mesh.face_cells[problem.periodic[:, 1], 0]
+    largest = np.maximum.reduceat(measures[mesh.cell_faces.values], mesh.cell_faces.offsets[:-1])
+    is_weak = np.random.default_rng(0).random(len(faces)) * largest[pairs].min(axis=1) > 2 * measures[faces]
+    pairs = pairs[~(is_weak & stretched_cells(mesh)[pairs].all(axis=1)) & (pairs[:, 0] != pairs[:, 1])]
+    links = np.ones(2 * len(pairs), dtype=bool), tuple(np.vstack([pairs, pairs[:, ::-1]]).T)
+    return sparse.csr_array(links, shape=(mesh.cell_count,) * 2)
+
+
+def gathered(plan: Plan, solution: Solution) -> Solution:
+    """On the first rank, the solution on the whole mesh. The others keep their parts."""
+    mesh, walls = solution.mesh, solution.walls
+    if mesh.part is None:
+        return solution
+    on_cells, on_faces, on_walls = mesh.cell_halo.whole, mesh.face_halo.whole, mesh.boundary_halo.whole
+
+    def whole_basis(basis: Basis, whole: Callable) -> Basis:
+        return Basis(basis.degree, *map(whole, basis.arrays))
+
+    names = "cell_moments", "pressure_modes", "velocity_modes", "gradient_modes"
+    arrays: dict[str, Any] = {name: on_cells(getattr(solution, name)) for name in names} | {
+        "face_moments": on_faces(solution.face_moments),
+        "face_basis": whole_basis(solution.face_basis, on_faces),
+        "cell_basis": whole_basis(solution.cell_basis, on_cells),
+        "cell_fields": {name: on_cells(values) for name, values in solution.cell_fields.items()},
+    }
+    stresses = walls and (whole_basis(walls.basis, on_walls), on_walls(walls.modes))
+    if mesh.team.rank > 0:
+        return solution
+    problem = plan.whole_problem()
+    walls = Walls(problem.mesh.boundary_faces, problem.reported, *stresses) if stresses else None
+    return replace(solution, mesh=problem.mesh, walls=walls, **arrays)
