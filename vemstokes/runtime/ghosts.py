@@ -34,6 +34,7 @@ class SharedHalo(Halo):
             len(self._lent), None, np.column_stack([owners[self._ghosts], roots]).astype(PETSc.IntType)
         )
         self._forest.setUp()
+        self._is_empty_somewhere = bool(team.sum(self.count == 0))
 
     @property
     def numbers(self) -> np.ndarray:
@@ -83,9 +84,10 @@ class SharedHalo(Halo):
         """The `count` rows that arrive: by a reduce from the ghosts, or by a bcast from the owners."""
         self.team.check()
         sent, received = np.ascontiguousarray(rows, dtype=float), np.empty((count, rows.shape[1]))
-        if rows.shape[1] or not self.count:
+        # An empty array does not show its width. PETSc draws a tag for each new one, so all ranks must name the same.
+        if width := max(self.team.gather(rows.shape[1])) if self._is_empty_somewhere else rows.shape[1]:
             for stage in ("Begin", "End"):
-                getattr(self._forest, way + stage)(_unit(max(1, rows.shape[1])), sent, received, MPI.REPLACE)
+                getattr(self._forest, way + stage)(_unit(width), sent, received, MPI.REPLACE)
         return received
 
 

@@ -94,15 +94,20 @@ class MpiTeam(Team):
         return self._world.alltoall(shares)
 
     def hand_out(self, make: Callable[[int], Result]) -> Result:
-        self.check()
-        for rank in range(1, self.size):  # a roll call in each round, since making the next may fail
-            share = make(rank) if self.rank == 0 else None
+        if self.rank > 0:
+            return self.receive()
+        for rank in range(1, self.size):
+            share = make(rank)
+            self.check()  # in each round, since making the next may fail
+            self._large.send(share, rank)
+        return make(0)
+
+    def receive(self) -> Any:
+        for rank in range(1, self.size):
             self.check()
-            if self.rank == 0:
-                self._large.send(share, rank)
-            elif self.rank == rank:
-                own = self._large.recv(source=0)
-        return make(0) if self.rank == 0 else own
+            if rank == self.rank:
+                share = self._large.recv(source=0)
+        return share
 
     def check(self) -> None:
         if self._is_checked:

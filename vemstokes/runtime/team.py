@@ -38,6 +38,10 @@ class Team:
         """The first member makes something for each rank in turn, and that member gets it."""
         return make(0)
 
+    def receive(self) -> Any:
+        """The other members' side of `hand_out`."""
+        raise RuntimeError("The first member has nobody to receive from.")
+
     def check(self) -> None:
         """Hear of another member's failure."""
 

@@ -17,17 +17,23 @@ PETSc = import_petsc("The case asks for `solver: petsc`")
 
 
 @contextmanager
-def with_options(options: dict[str, Any]) -> Iterator[None]:
-    """With these in PETSc's database, below any that PETSC_OPTIONS put there."""
+def with_options(options: dict[str, Any], overrides: bool = False) -> Iterator[None]:
+    """With these in PETSc's database. What it has, as from PETSC_OPTIONS, stays unless the block `overrides` it."""
     database = PETSc.Options()
-    added = [name for name in options if not database.hasName(name)]
-    for name in added:
+    before = {name: database.getString(name) for name in options if database.hasName(name)}
+    changed = [name for name in options if overrides or name not in before]
+    for name in changed:
         database[name] = options[name]
+    if "log_view" in changed:  # PETSc prints its log as it ends, so this one must stay
+        changed.remove("log_view")
+        PETSc.Log.begin()
     try:
         yield
     finally:
-        for name in added:
+        for name in changed:
             del database[name]
+            if name in before:
+                database[name] = before[name]
 
 
 def cause_of(error: Exception) -> str:

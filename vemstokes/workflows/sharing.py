@@ -28,28 +28,35 @@ def shared(make: Callable[[], Plan], like: Plan | None = None) -> Plan:
     if team.size == 1:
         return make()
     with team.together():
-        plan = _part(team, team.first_only(make), like, seconds)
+        whole = team.first_only(make)
+        with phase("partition", seconds):
+            plan = _hand_out(whole, like, team) if team.rank == 0 else _receive(like, team)
+        del whole
         team.collect_garbage()
         mesh = plan.problem.mesh
         _ = mesh.cell_halo, mesh.face_halo, mesh.boundary_halo  # all ranks must build these at the same time
     return replace(plan, seconds=plan.seconds | seconds)
 
 
-def _part(team: Team, whole: Plan | None, like: Plan | None, seconds: dict[str, float]) -> Plan:
+def _hand_out(whole: Plan, like: Plan | None, team: Team) -> Plan:
     from vemstokes.solvers.partition import partition
 
-    with phase("partition", seconds):
-        if like is None:
-            options = team.on_first(lambda: whole and parse_options(whole.case.solver.options))
-            owners = partition(team.first_only(lambda: whole and _graph(whole.problem)), team, options or {})
-        else:
-            owners = like.stowed()[1] if like.stowed else None
-        if whole is None or owners is None:
-            return team.hand_out(lambda rank: None)  # type: ignore[arg-type, return-value]
-        with whole.case.source.locating_errors():
-            plan = team.hand_out(_cutter(whole, owners, team.size))
-        bare = replace(whole.problem, mesh=replace(whole.problem.mesh))  # without the geometry, which is most of it
-        return replace(plan, stowed=Stowed((bare, owners)))
+    if like and like.stowed:
+        _, owners = like.stowed()
+    else:
+        owners = partition(_graph(whole.problem), team, parse_options(whole.case.solver.options))
+    with whole.case.source.locating_errors():
+        plan = team.hand_out(_cutter(whole, owners, team.size))
+    bare = replace(whole.problem, mesh=replace(whole.problem.mesh))  # without the geometry, which is most of it
+    return replace(plan, stowed=Stowed((bare, owners)))
+
+
+def _receive(like: Plan | None, team: Team) -> Plan:
+    from vemstokes.solvers.partition import assist
+
+    if like is None:
+        assist(team)
+    return team.receive()
 
 
 def _cutter(whole: Plan, owners: np.ndarray, ranks: int) -> Callable[[int], Plan]:
