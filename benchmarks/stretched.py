@@ -59,8 +59,10 @@ def problems() -> dict[str, Callable[[float], Problem]]:
         for aspect, n in zip((5, 20, 100), (5, 4, 3) if is_solid else (12, 8, 5), strict=True):
             rows[f"{family}, {aspect}:1, wide"] = partial(cavity, family, [n, n * aspect, n], 1)
         for aspect in (5, 15, 100):
-            rows[f"{family}, {aspect}:1, gap"] = partial(cavity, family, [7 if is_solid else 24] * 3, 1 / aspect)
-        counts = [6, 12, 6] if is_solid else [16, 32]
+            rows[f"{family}, {aspect}:1, gap"] = partial(
+                cavity, family, [(9 if aspect == 5 else 7) if is_solid else 24] * 3, 1 / aspect
+            )
+        counts = [6, 12, 6] if is_solid else [20, 40]
         rows[f"{family}, graded to 100:1"] = partial(cavity, family, counts, 1, wall_aspect=100)
     return rows | {"ball with slip": ball}
 

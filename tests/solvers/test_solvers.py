@@ -48,7 +48,7 @@ def test_a_long_channel_takes_few_iterations(solver):
 
 
 def test_auto_falls_back_on_the_direct_solver(monkeypatch, caplog):
-    monkeypatch.setattr(Workload, "is_quicker_direct", lambda self: False)
+    monkeypatch.setattr(Workload, "is_quicker_direct", lambda self, **_: False)
     monkeypatch.setattr(planning, "STRETCH_LIMIT", np.inf)
     monkeypatch.setattr(Workload, "gaps_fit", lambda *_: False)
     monkeypatch.setitem(driver.TRIAL_ITERATIONS, "iterative", 40)

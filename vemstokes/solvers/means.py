@@ -21,7 +21,9 @@ def means_inverse(system: LinearSystem, matrix: sparse.csr_array, invert: Invert
     if not is_apart or constraints.halo.whole_count() <= COARSEST_SIZE or (dimension == 2 and structure.is_scalar):
         block = 1 if structure.is_scalar else dimension
         modes = linear_modes(mesh, mesh.face_geometry.centroids[constraints.free_faces], block)
-        solve = invert(AuxiliaryMatrix(matrix, system.velocity_numbers(1, block), structure.is_symmetric, modes, block))
+        solve = invert(
+            AuxiliaryMatrix("means", matrix, system.velocity_numbers(1, block), structure.is_symmetric, modes, block)
+        )
         return lambda means: solve(means.reshape(-1, dimension // block)).reshape(means.shape)
     is_moving = constraints.project(np.ones((count, dimension))) > 0.5
     if structure.is_scalar:

@@ -10,11 +10,11 @@ from vemstokes.system.auxiliary import AuxiliaryMatrix, Solver
 
 COARSEST_SIZE = 1000
 LARGEST_FACTORISED_SOLID = 5000
-STRONG_SHARE = 0.02
+STRONG_SHARE, STRONG_BLOCK_SHARE = 0.05, 0.02
 
 
 def algebraic_multigrid(auxiliary: AuxiliaryMatrix) -> Solver:
-    """One V-cycle of smoothed aggregation, for each column of a right-hand side."""
+    """One cycle of smoothed aggregation, for each column of a right-hand side."""
     matrix, modes, block = auxiliary.matrix, auxiliary.modes, auxiliary.block
     if matrix.shape[0] <= COARSEST_SIZE:
         return factorise(matrix, auxiliary.is_symmetric)
@@ -31,7 +31,10 @@ def algebraic_multigrid(auxiliary: AuxiliaryMatrix) -> Solver:
         scaled,
         B=(1 if modes is None else modes) / scales,
         symmetry="hermitian" if auxiliary.is_symmetric else "nonsymmetric",
-        strength=("symmetric", {"theta": STRONG_SHARE if block == 1 or _coarsens(scaled, modes) else 0}),
+        strength=(
+            "symmetric",
+            {"theta": STRONG_SHARE if block == 1 else STRONG_BLOCK_SHARE * _coarsens(scaled, modes)},
+        ),
         # The default weighting draws random numbers, and would change the last digits from run to run.
         smooth=("jacobi", {"weighting": "local", "omega": 1.9}),
         improve_candidates=None,
@@ -39,7 +42,7 @@ def algebraic_multigrid(auxiliary: AuxiliaryMatrix) -> Solver:
         postsmoother=smoother,
         max_coarse=COARSEST_SIZE // 10,
     )
-    cycle = hierarchy.aspreconditioner("V")
+    cycle = hierarchy.aspreconditioner("F" if modes is None else "V")  # constants alone coarsen fast, and roughly
     return lambda sides: scales * np.stack([cycle @ side for side in (scales * sides).T.copy()], axis=1)
 
 
@@ -47,7 +50,7 @@ def _coarsens(matrix: sparse.bsr_matrix, modes: np.ndarray | None) -> bool:
     """Whether the strong connections alone halve the unknowns. In the Darcy limit on boxes they form mere lines."""
     import pyamg
 
-    strong = pyamg.strength.symmetric_strength_of_connection(matrix, STRONG_SHARE)
+    strong = pyamg.strength.symmetric_strength_of_connection(matrix, STRONG_BLOCK_SHARE)
     aggregates = pyamg.aggregation.standard_aggregation(strong)[0].shape[1]
     return aggregates * (1 if modes is None else modes.shape[1]) < matrix.shape[0] / 2
 

@@ -87,7 +87,7 @@ class PetscRoute:
 def accurate_inverse(system: LinearSystem, options: dict[str, Any], auxiliary: AuxiliaryMatrix) -> Solver:
     """For the pressure at rest."""
     with calling_petsc(DEFAULT_OPTIONS | options):
-        return shells.preconditioner(system, "rest_", auxiliary)
+        return shells.preconditioner(system, auxiliary)
 
 
 def _as_unknowns(system: LinearSystem, scaled: np.ndarray) -> np.ndarray:
@@ -108,10 +108,8 @@ def _scaled(inverse: Operator, layout: Layout, *shape: int) -> shells.Shell:
 
 
 def _inverters(system: LinearSystem) -> Inverters:
-    def multigrid(auxiliary: AuxiliaryMatrix) -> Solver:
-        return shells.preconditioner(system, "darcy_" if auxiliary.modes is None else "means_", auxiliary)
-
-    return Inverters(multigrid, partial(shells.schwarz, system), partial(shells.preconditioner, system, "gaps_"))
+    by_options = partial(shells.preconditioner, system)
+    return Inverters(by_options, partial(shells.schwarz, system), by_options)
 
 
 def _has_mumps() -> bool:

@@ -25,15 +25,15 @@ class Shell:
     apply = mult
 
 
-def preconditioner(system: LinearSystem, prefix: str, auxiliary: AuxiliaryMatrix) -> Solver:
-    """One application of what the options with this prefix describe."""
+def preconditioner(system: LinearSystem, auxiliary: AuxiliaryMatrix) -> Solver:
+    """One application of what the options with the matrix's name as their prefix describe."""
     layout = Layout(system, auxiliary.unknowns, auxiliary.block)
     matrix = distribute([auxiliary.matrix], layout, layout)
     if auxiliary.modes is not None:
         modes = [layout.scatter(mode / layout.scales) for mode in auxiliary.modes.T]
         matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=_orthonormal(modes), comm=matrix.comm))
     solver = PETSc.KSP().create(matrix.comm)
-    solver.setOptionsPrefix(prefix)
+    solver.setOptionsPrefix(f"{auxiliary.name}_")
     solver.setType("preonly")
     solver.setOperators(matrix)
     solver.setFromOptions()

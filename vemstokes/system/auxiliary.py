@@ -15,10 +15,12 @@ Solver = Callable[[np.ndarray], np.ndarray]
 class AuxiliaryMatrix:
     """This team member's share of a matrix whose rows stand for some `unknowns` (rows,) of x, in blocks of `block`.
 
+    Its `name` is the prefix of its options in PETSc.
     `modes` (rows, count) have little energy, so multigrid must carry them to its coarse levels; by default a constant.
     `subdomains` (rows,) say which of this member's subdomains each row belongs to, or are -1.
     """
 
+    name: str
     matrix: sparse.csr_array
     unknowns: np.ndarray
     is_symmetric: bool

@@ -32,7 +32,7 @@ class CompressibleInverse:
         self._rows = np.flatnonzero(system.discretisation.faces_of(inside).repeat(sizes.face * sizes.dimension))
         if not inside.all():
             matrix = matrix[self._rows][:, self._rows]
-        self._solve = factorise(AuxiliaryMatrix(matrix, self._rows, system.structure.is_symmetric))
+        self._solve = factorise(AuxiliaryMatrix("gaps", matrix, self._rows, system.structure.is_symmetric))
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         system = self._system

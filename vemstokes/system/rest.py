@@ -35,7 +35,7 @@ def resting_pressure(system: LinearSystem, invert: Inverter) -> np.ndarray:
     # One cell of each closed piece is held, since the level there is free.
     anchors = _is_first_of_its_level(system) * system.split(system.scales)[1][:, 0] ** -2
     laplacian = system.discretisation.own_rows(laplacian + sparse.diags_array(anchors))
-    solve = invert(AuxiliaryMatrix(laplacian, system.mean_pressure_numbers(), is_symmetric=True))
+    solve = invert(AuxiliaryMatrix("rest", laplacian, system.mean_pressure_numbers(), is_symmetric=True))
 
     def fit(loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The means (cells, 1), and what they leave (free faces, 1) of the weighted normal loads."""

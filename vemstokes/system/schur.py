@@ -95,7 +95,9 @@ def darcy_matrix(system: LinearSystem, solve_velocity: Solver) -> AuxiliaryMatri
     matrix = differences.T @ sparse.diags_array(conductances) @ differences
     masses = system.split(system.scales)[1][:, 0] ** -2
     matrix = sparse.csr_array(matrix + sparse.diags_array(1e-11 * (matrix.diagonal() + masses)))
-    return AuxiliaryMatrix(system.discretisation.own_rows(matrix), system.mean_pressure_numbers(), is_symmetric=True)
+    return AuxiliaryMatrix(
+        "darcy", system.discretisation.own_rows(matrix), system.mean_pressure_numbers(), is_symmetric=True
+    )
 
 
 def _normal_mobilities(system: LinearSystem, solve_velocity: Solver, volumes: np.ndarray) -> np.ndarray:

@@ -7,13 +7,12 @@ from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.stretch import aspects
 from vemstokes.system.auxiliary import AuxiliaryMatrix
 from vemstokes.system.linear import LinearSystem
+from vemstokes.vem.thin import ORDINARY_ASPECT
 
 STRETCHED_ASPECT = 2.5
 STRETCHED_SIMPLEX = {2: 2.5, 3: 4.5}
 """By dimension. A simplex has a larger aspect than a box, however round it is."""
 ROUND_ASPECT, STRAY_SHARE = 1.6, 0.01
-GAP_ASPECT = 6.0
-"""Beyond this, the stabilisation of thin gaps spoils the approximation of the Schur complement as well."""
 NARROW_ASPECT = 2.0
 OVERLAP = 2
 """The layers of cells by which a subdomain reaches beyond the faces of its bundle."""
@@ -32,11 +31,12 @@ def has_round_cells(system: LinearSystem) -> bool:
 
 
 def gap_cells(system: LinearSystem) -> np.ndarray:
-    """The cells (cells,) of thin gaps, and their neighbours. Velocity and pressure are solved together there.
+    """The cells (cells,) of thin gaps, and their neighbours. Velocity and pressure are solved together there,
+    since the stabilisation of thin gaps spoils the approximation of the Schur complement as well.
 
     In 2D the narrow cells along a wall cost little more, and among them are the slits and cusps that a cut leaves.
     """
-    mesh, is_gap = system.discretisation.mesh, system.thin_aspects > GAP_ASPECT
+    mesh, is_gap = system.discretisation.mesh, system.thin_aspects > ORDINARY_ASPECT
     if mesh.dimension == 2:
         cells = mesh.face_cells[mesh.boundary_faces, 0]
         is_gap[cells] |= np.where(mesh.is_curved_cell, aspects(mesh), system.thin_aspects)[cells] > NARROW_ASPECT
@@ -60,4 +60,4 @@ def stretched_matrix(system: LinearSystem, is_excluded: np.ndarray) -> Auxiliary
     labels = np.append(bundles(mesh, is_stretched), -1)[system.constraints.face_cells].max(axis=1)
     labels[~system.constraints.halo.is_own] = -1
     unknowns, subdomains = system.velocity_numbers(sizes.face, components), labels.repeat(sizes.face * components)
-    return AuxiliaryMatrix(matrix, unknowns, system.structure.is_symmetric, subdomains=subdomains)
+    return AuxiliaryMatrix("bundles", matrix, unknowns, system.structure.is_symmetric, subdomains=subdomains)

@@ -5,7 +5,6 @@ from scipy import sparse
 
 from vemstokes.mesh.geometry import cell_surfaces
 from vemstokes.system.auxiliary import AuxiliaryMatrix
-from vemstokes.system.coarse import linear_modes
 from vemstokes.system.linear import LinearSystem
 
 
@@ -33,5 +32,4 @@ def two_point_level(system: LinearSystem, is_moving: np.ndarray) -> tuple[sparse
     interpolation = sparse.csr_array(sparse.diags_array(1 / totals[:-1]) @ ties)
     diagonal = mesh.cell_faces.sum(springs) * (1 + 1e-8 * system.can_drift)
     matrix = system.discretisation.own_rows(sparse.diags_array(diagonal) - ties.T @ interpolation)
-    modes = linear_modes(mesh, mesh.cell_geometry.centroids)
-    return interpolation, AuxiliaryMatrix(matrix, system.mean_pressure_numbers(), True, modes)
+    return interpolation, AuxiliaryMatrix("means", matrix, system.mean_pressure_numbers(), is_symmetric=True)

@@ -16,12 +16,15 @@ from vemstokes.runtime.team import Team
 from vemstokes.runtime.threads import thread_count
 from vemstokes.solvers.factorisation import has_fast_factorisation
 from vemstokes.solvers.krylov import restart_length
-from vemstokes.system.stretched import GAP_ASPECT, stretched_cells
+from vemstokes.system.stretched import stretched_cells
 from vemstokes.vem.equations import Equations, Structure
 from vemstokes.vem.space import Sizes
+from vemstokes.vem.thin import ORDINARY_ASPECT
 
 PIVOTED_BYTES = 400
 """What pivoting adds for each entry that the coupled route's factor would have."""
+MILD_GAP = 6.0
+"""Up to this aspect, about 16:1, bundles alone converge in a thin gap, if slowly."""
 WITH_GHOSTS = 1.3
 """What a rank takes, over its share of one process's memory."""
 STRETCH_LIMIT = 15.0
@@ -36,6 +39,7 @@ class Workload:
 
     slenderness: the cut across the domain's middle, relative to that of a square or cube with as many cells.
     bundled_share, gap_share: of the cells that the iterative methods factorise, in bundles or as thin gaps.
+    thinnest: the largest of the `thin_aspects`.
     """
 
     sizes: Sizes
@@ -47,6 +51,7 @@ class Workload:
     is_linear: bool = True
     bundled_share: float = 0.0
     gap_share: float = 0.0
+    thinnest: float = 0.0
 
     @classmethod
     def of(cls, equations: Equations, k: int) -> Workload:
@@ -56,8 +61,16 @@ class Workload:
         cuts = [_cut_faces(mesh, axis) for axis in range(mesh.dimension)]
         slenderness = min(1.0, min(cuts) / (mesh.face_count / mesh.dimension / mesh.cell_count ** (1 / mesh.dimension)))
         counts = Sizes(mesh.dimension, k), mesh.cell_count, mesh.face_count
-        shares = float(stretched_cells(mesh).mean()), float(np.mean(equations.thin_aspects > GAP_ASPECT))
-        return cls(*counts, equations.structure, bool(is_stretched), slenderness, equations.is_linear, *shares)
+        shares = float(stretched_cells(mesh).mean()), float(np.mean(equations.thin_aspects > ORDINARY_ASPECT))
+        return cls(
+            *counts,
+            equations.structure,
+            bool(is_stretched),
+            slenderness,
+            equations.is_linear,
+            *shares,
+            float(equations.thin_aspects.max()),
+        )
 
     @property
     def unknowns(self) -> int:
@@ -118,9 +131,11 @@ class Workload:
         return 55 * self.entries * self.components**2 + self.factor_entries * (11 if has_fast_factorisation() else 35)
 
     def gaps_fit(self, method: str, team: Team) -> bool:
-        """Whether an iterative method has room to factorise the thin gaps as a whole."""
+        """Whether an iterative method has room to factorise the thin gaps, and if they are mild also the time."""
         share, structure = self.gap_share, replace(self.structure, is_laplacian=False)
         gaps = replace(self, cells=self.cells * share, faces=self.faces * share, structure=structure)
+        if share and self.thinnest < MILD_GAP and not gaps.is_quicker_direct(patience=10):
+            return False
         unbundled = replace(self, bundled_share=max(0, self.bundled_share - share))
         needed = unbundled.memory(method, team.size) + (gaps._factor_memory() / team.size if share else 0)
         return needed * team.size_on_this_machine < 0.9 * available_memory()
@@ -134,10 +149,10 @@ class Workload:
         pivoted = coupled.memory("direct") + PIVOTED_BYTES * coupled.factor_entries
         return self.fits("direct") + coupled.fits("direct") + (pivoted < 0.9 * available_memory())
 
-    def is_quicker_direct(self) -> bool:
+    def is_quicker_direct(self, patience: float = 1) -> bool:
         """A factorisation's work grows like its entries squared over its size; an iteration's like the matrices."""
         work = self.factor_entries**2 / (self.faces * self.block) * (1 if has_fast_factorisation() else 12)
-        return work < 12_000 * self.entries * (1 if self.structure.is_laplacian else 4) + 1e10
+        return work / patience < 12_000 * self.entries * (1 if self.structure.is_laplacian else 4) + 1e10
 
 
 def choose_method(requested: str, workload: Workload, team: Team) -> str:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from vemstokes.analysis.drift import as_solution
@@ -139,7 +140,7 @@ def _solver_settings(plan: Plan) -> SolverSettings:
     elif plan.method == "iterative":
         direct_routes = workload.direct_routes()
     else:
-        direct_routes = int(replace(workload, gap_share=1).gaps_fit(plan.method, team))
+        direct_routes = int(replace(workload, gap_share=1, thinnest=np.inf).gaps_fit(plan.method, team))
         # The preconditioner knows nothing of convection, and in 2D a factorisation costs little.
         if direct_routes and plan.problem.density and workload.sizes.dimension == 2:
             factorises = "all"
