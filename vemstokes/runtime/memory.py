@@ -10,7 +10,7 @@ from vemstokes.errors import SolveError
 from vemstokes.runtime.cgroups import enclosing_cgroups
 
 _CGROUP_FILES = {1: ("memory.limit_in_bytes", "total_rss"), 2: ("memory.max", "anon")}
-_MALLOC_SETTINGS = {"M_TRIM_THRESHOLD": (-1, 1 << 30), "M_MMAP_THRESHOLD": (-3, 1 << 25), "M_ARENA_MAX": (-8, 1)}
+_MALLOC_SETTINGS = {"M_TRIM_THRESHOLD": (-1, 1 << 30), "M_MMAP_MAX": (-4, 0), "M_ARENA_MAX": (-8, 1)}
 
 _wait_for_room: Callable[[float], None] | None = None
 

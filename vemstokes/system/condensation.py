@@ -39,10 +39,15 @@ class CondensedCells:
     def __getitem__(self, rows: np.ndarray) -> CondensedCells:
         return CondensedCells(**{name: array[rows] for name, array in vars(self).items()})
 
-    def viscous_force(self, face_moments: np.ndarray) -> np.ndarray:
+    def viscous_force(self, face_moments: np.ndarray, out: np.ndarray) -> None:
         """`stiffness` times face moments, both (n, M, d). For so few columns, BLAS is quicker with one at a time."""
-        columns = np.ascontiguousarray(transpose(as_columns(face_moments, self.stiffness)))
-        return transpose((self.stiffness[:, None] @ columns[..., None])[..., 0]).reshape(face_moments.shape)
+        columns, results = (transpose(as_columns(array, self.stiffness))[..., None] for array in (face_moments, out))
+        np.matmul(self.stiffness[:, None], columns, out=results)
+
+    def pressure_force(self, pressure: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """`gradient` times the batch's part of a pressure (cells, P): (n, M, d)."""
+        column = None if out is None else out.reshape(len(out), -1, 1)
+        return np.matmul(self.gradient, pressure[self.cells, :, None], out=column).reshape(self.load.shape)
 
     def coupled(self, matrices: np.ndarray) -> np.ndarray:
         """Matrices that act on the face moments as `stiffness` does, for all components at once."""

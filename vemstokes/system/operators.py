@@ -16,6 +16,8 @@ from vemstokes.vem.space import Space
 
 Local = Callable[[CondensedCells], np.ndarray]
 """Computes something for a batch."""
+Fill = Callable[[CondensedCells, np.ndarray], object]
+"""Writes a batch's values on its faces (n, M, d) into an array."""
 
 
 class CellOperators:
@@ -58,11 +60,11 @@ class CellOperators:
     def stiffness(self, velocity: np.ndarray) -> np.ndarray:
         """A u."""
         moments = self.constraints.extend(velocity)
-        return self._sum_on_unknowns(lambda batch: batch.viscous_force(self.on(batch, moments)))
+        return self._sum_on_unknowns(lambda batch, out: batch.viscous_force(self.on(batch, moments), out))
 
     def gradient(self, pressure: np.ndarray) -> np.ndarray:
         """G p."""
-        return self._sum_on_unknowns(lambda batch: _pressure_force(batch, pressure))
+        return self._sum_on_unknowns(lambda batch, out: batch.pressure_force(pressure, out))
 
     def continuity(self, velocity: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         """D u - C p."""
@@ -72,7 +74,11 @@ class CellOperators:
     def product(self, velocity: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A u + G p and D u - C p, in one pass over the cells."""
         moments, on_cells = self.constraints.extend(velocity), np.zeros(self.pressure_shape)
-        return self._sum_on_unknowns(lambda b: _balance(b, self.on(b, moments), pressure, on_cells)), on_cells
+
+        def balance(batch: CondensedCells, out: np.ndarray) -> None:
+            on_cells[batch.cells] = _balance(batch, self.on(batch, moments), pressure, out)
+
+        return self._sum_on_unknowns(balance), on_cells
 
     def balances(self, moments: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A u + G p on all faces (faces x moments, d), and D u - C p, to the last digit.
@@ -82,12 +88,12 @@ class CellOperators:
         """
         on_cells = np.zeros(self.pressure_shape)
 
-        def balance(batch: CondensedCells) -> np.ndarray:
+        def balance(batch: CondensedCells, out: np.ndarray) -> None:
             local = self.on(batch, moments)
             local[:, :: self.sizes.face] -= local[:, :1] * batch.ignores_translation[:, None, None]
-            return _balance(batch, local, pressure, on_cells)
+            on_cells[batch.cells] = _balance(batch, local, pressure, out)
 
-        return self.sum_on_faces(balance), on_cells
+        return _sum_sides(self._stack(balance), self._sides), on_cells
 
     def loads(self) -> tuple[np.ndarray, np.ndarray]:
         """What those two must equal."""
@@ -95,7 +101,7 @@ class CellOperators:
 
     def sum_on_faces(self, local: Local) -> np.ndarray:
         """The sum (faces x moments, d) of each batch's `local` values (n, M, d)."""
-        return _sum_sides(self._stack(local), self._sides)
+        return _sum_sides(self._stack(lambda batch, out: np.copyto(out, local(batch))), self._sides)
 
     def on_cells(self, local: Local, shape: tuple[int, ...] | None = None) -> np.ndarray:
         """Each batch's `local` values (n, *shape), by default one for each pressure mode, as an array for all cells."""
@@ -113,19 +119,19 @@ class CellOperators:
         extension = self.constraints.coupled_extension() if coupled else self.constraints.extension
         return assemble(blocks, rows, rows, (extension.shape[0],) * 2, extension)
 
-    def _sum_on_unknowns(self, local: Local) -> np.ndarray:
+    def _sum_on_unknowns(self, local: Fill) -> np.ndarray:
         stacked, following = self._stack(local), self._sides[0, self.constraints.followers]
         stacked[following] = transpose(self.constraints.transfers) @ stacked[following]
         return self.constraints.project(_sum_sides(stacked, self._free_sides))
 
-    def _stack(self, local: Local) -> np.ndarray:
+    def _stack(self, local: Fill) -> np.ndarray:
         """The `local` values (sides of cells + 1, moments, d), batch after batch."""
         stacked = np.empty((self._starts[-1] + 1, self.sizes.face, self.sizes.dimension))
         stacked[-1] = 0
 
         def fill(index: int) -> None:
             batch = self.batches[index]
-            stacked[self._starts[index] : self._starts[index + 1]].reshape(batch.load.shape)[:] = local(batch)
+            local(batch, stacked[self._starts[index] : self._starts[index + 1]].reshape(batch.load.shape))
 
         self._for_each_batch(fill)
         return stacked
@@ -146,18 +152,13 @@ def _sum_sides(stacked: np.ndarray, sides: np.ndarray) -> np.ndarray:
     return total.reshape(-1, stacked.shape[2])
 
 
-def _pressure_force(batch: CondensedCells, pressure: np.ndarray) -> np.ndarray:
-    return (batch.gradient @ pressure[batch.cells, :, None]).reshape(batch.load.shape)
-
-
 def _continuity(batch: CondensedCells, moments: np.ndarray, pressure: np.ndarray) -> np.ndarray:
     divergence = batch.divergence @ moments.reshape(len(moments), -1, 1)
     return (divergence - batch.compliance @ pressure[batch.cells, :, None])[:, :, 0]
 
 
-def _balance(batch: CondensedCells, moments: np.ndarray, pressure: np.ndarray, on_cells: np.ndarray) -> np.ndarray:
-    """The momentum (n, M, d) of a batch. Its continuity goes into `on_cells`."""
-    on_cells[batch.cells] = _continuity(batch, moments, pressure)
-    momentum = _pressure_force(batch, pressure)
-    momentum += batch.viscous_force(moments)
-    return momentum
+def _balance(batch: CondensedCells, moments: np.ndarray, pressure: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """The continuity (n, P) of a batch. Its momentum (n, M, d) goes to `out`."""
+    batch.viscous_force(moments, out)
+    out += batch.pressure_force(pressure)
+    return _continuity(batch, moments, pressure)

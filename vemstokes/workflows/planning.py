@@ -11,7 +11,7 @@ from vemstokes.errors import InputError
 from vemstokes.mesh.geometry import cell_surfaces
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.topology import neighbour_pairs
-from vemstokes.runtime.memory import available_memory, require_memory
+from vemstokes.runtime.memory import available_memory, release_freed_memory, require_memory
 from vemstokes.runtime.team import Team
 from vemstokes.runtime.threads import thread_count
 from vemstokes.solvers.factorisation import has_fast_factorisation
@@ -158,6 +158,8 @@ class Workload:
 def choose_method(requested: str, workload: Workload, team: Team) -> str:
     """The method to use, once it is known to fit in memory."""
     method = requested
+    if not workload.fits("direct"):  # what earlier solves freed may decide
+        release_freed_memory()
     if team.size > 1 and requested not in ("auto", "petsc"):
         raise InputError(
             f"The {requested} solver runs in one process. Under MPI use `solver: petsc`; with "
