@@ -42,12 +42,7 @@ def _cycle(system: LinearSystem, matrix: sparse.csr_array, is_moving: np.ndarray
     def multiply(means: np.ndarray) -> np.ndarray:
         return halo.sum(strips @ means)
 
-    smooth = Chebyshev(
-        multiply,
-        inverse.__mul__,
-        halo.copy(inverse**0.5 * np.random.default_rng(0).standard_normal(inverse.shape)),
-        halo.dot,
-    )
+    smooth = Chebyshev(multiply, inverse, halo)
 
     def cycle(sides: np.ndarray) -> np.ndarray:
         sides = np.asfortranarray(sides)

@@ -1,13 +1,12 @@
 """The block triangular preconditioner of the iterative and the PETSc route."""
 
-from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from vemstokes.solvers.chebyshev import Chebyshev
 from vemstokes.solvers.means import means_inverse
-from vemstokes.system.auxiliary import Inverters, Solver
+from vemstokes.system.auxiliary import Inverters
 from vemstokes.system.coarse import CoarseSpace
 from vemstokes.system.compressible import CompressibleInverse
 from vemstokes.system.linear import LinearSystem
@@ -61,12 +60,9 @@ class VelocityCycle:
         self._solve_coarse = means_inverse(system, self._coarse.matrix(), inverters.multigrid)
         stretched = stretched_matrix(system, solved_later)
         self._schwarz = stretched and inverters.schwarz(stretched)
-        halo = system.constraints.halo
-        start = np.random.default_rng(0).standard_normal((len(system.diagonal), system.sizes.dimension))
-        start /= np.sqrt(system.diagonal)[:, None]  # or the stiffest unknowns would hide all others
-        self._smooth = Chebyshev(
-            system.stiffness, _jacobi(system), system.constraints.project(halo.copy(start)), halo.dot
-        )
+        inverses = system.inverse_blocks if system.structure.couples_in_cells else 1 / system.diagonal[:, None]
+        inverses = np.repeat(inverses, system.sizes.dimension // inverses.shape[1], axis=1)
+        self._smooth = Chebyshev(system.stiffness, inverses, system.constraints.halo, system.constraints.project)
 
     def __call__(self, load: np.ndarray) -> np.ndarray:
         system, coarse = self._system, self._coarse
@@ -85,9 +81,3 @@ class VelocityCycle:
         for _ in range(0 if self._system.structure.is_laplacian and self._is_round else 2):
             velocity += self(load - self._system.stiffness(velocity))
         return velocity
-
-
-def _jacobi(system: LinearSystem) -> Solver:
-    if system.structure.couples_in_cells:
-        return lambda force: system.constraints.project(np.einsum("aij,aj->ai", system.inverse_blocks, force))
-    return partial(np.multiply, np.repeat(1 / system.diagonal[:, None], system.sizes.dimension, axis=1))
