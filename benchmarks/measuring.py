@@ -38,6 +38,10 @@ def baseline(dimension: int, n: int, k: int) -> Command:
     return [sys.executable, str(Path(__file__).resolve().with_name("ngsolve_stokes.py")), *map(str, (dimension, n, k))]
 
 
+def multigrid_baseline(n: int) -> Command:
+    return [sys.executable, str(Path(__file__).resolve().with_name("ngsolve_multigrid.py")), str(n)]
+
+
 def run(command: Command) -> Run:
     """One run in an empty folder, on two cores."""
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])

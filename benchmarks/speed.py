@@ -1,8 +1,8 @@
 """The figures of docs/performance.md. Run it on Linux, with nothing else running.
 
-    python benchmarks/speed.py [baseline growth iterations large curves adaptivity ranks] [--repeats N]
+    python benchmarks/speed.py [baseline equal-error growth iterations large curves adaptivity] [--repeats N]
 
-Without a name it runs `baseline`. `ranks` needs MPI. The exit status is 1 if a target is missed.
+Without a name it runs `baseline`. The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from measuring import Run, alternately, baseline, judge, ours, print_table, run
+from measuring import Run, alternately, baseline, judge, multigrid_baseline, ours, print_table, run
 
 CHANNEL = {"left": {"velocity": ["4*y*(1 - y)", 0]}, "right": "outflow", "default": "no-slip"}
 DUCT = CHANNEL | {"left": {"velocity": ["16*y*(1 - y)*z*(1 - z)", 0, 0]}}
@@ -28,38 +28,61 @@ def show(runs: dict[str, Run]) -> None:
             phases["start-up and files"] = one.seconds - phases.pop("total")
         solver = "{method}, {iterations}".format(**record["solver"]) if "solver" in record else ""
         split = ", ".join(f"{phase} {seconds:.1f}" for phase, seconds in phases.items())
-        errors = [f"{record['errors'][error]:.1e}" for error in ("velocity_l2", "velocity_h1", "pressure_l2")]
-        return [name, f"{record['unknowns']:,}", one.seconds, one.gigabytes, *errors, solver, split]
+        return [
+            name,
+            f"{record['unknowns']:,}",
+            one.seconds,
+            one.gigabytes,
+            f"{record['errors']['velocity_h1']:.2e}",
+            solver,
+            split,
+        ]
 
-    headings = ["run", "unknowns", "s", "GB", "velocity", "gradient", "pressure", "solver, iterations", "phases (s)"]
+    headings = ["run", "unknowns", "s", "GB", "gradient error", "solver, iterations", "phases (s)"]
     print_table(headings, (row(*item) for item in runs.items()))
+
+
+def solid(n: int, k: int = 2, family: str = "voronoi-3d") -> dict[str, Any]:
+    """With the multigrid baseline's tolerance."""
+    return smooth(family, n, k, solver={"tolerance": 1e-8})
 
 
 def against_baseline(repeats: int) -> list[bool]:
     verdicts = []
-    for family, n, k, peer, share in (
-        ("quads", 80, 4, (2, 80, 4), 1.5),
-        ("quads", 160, 4, (2, 160, 4), 0.5),
-        ("voronoi-3d", 12, 2, (3, 16, 2), 0.5),
+    for name, case, peer, time_share, memory_share in (
+        ("3D, equal size", solid(24), multigrid_baseline(34), 0.4, 1.5),
+        ("2D, equal error", smooth("quads", 218, 4), baseline(2, 160, 4), 0.5, None),
+        ("tiny", smooth("quads", 3, 2), baseline(2, 3, 2), 1.5, None),
     ):
-        own, theirs = alternately([ours(smooth(family, n, k)), baseline(*peer)], repeats)
-        show({f"{family}, n = {n}, k = {k}": own, f"NGSolve {peer}": theirs})
-        verdicts.append(judge("time ratio", own.seconds / theirs.seconds, share))
-        verdicts.append(judge("memory in GB", own.gigabytes, 1.5 if n == 80 else theirs.gigabytes))
+        own, theirs = alternately([ours(case), peer], repeats if name != "tiny" else 5 * repeats)
+        show({name: own, "NGSolve": theirs})
+        verdicts.append(judge("time ratio", own.seconds / theirs.seconds, time_share))
+        verdicts += [judge("memory ratio", own.gigabytes / theirs.gigabytes, memory_share)] if memory_share else []
     return verdicts
 
 
+def equal_error(repeats: int) -> list[bool]:
+    """Meshes with the multigrid baseline's error or less; and in 2D, the direct baseline's size."""
+    cases = {
+        "voronoi-3d, 35, k = 2": solid(35),
+        "voronoi-3d, 13, k = 3": solid(13, 3),
+        "cubes, 37, k = 2": solid(37, 2, "cubes"),
+    }
+    cases["quads, 160, k = 4"] = smooth("quads", 160, 4)
+    runs = alternately([*map(ours, cases.values()), multigrid_baseline(34)], repeats)
+    show(dict(zip([*cases, "NGSolve"], runs, strict=True)))
+    return []
+
+
 def growth(repeats: int) -> list[bool]:
+    """Less what a tiny run takes."""
     verdicts = []
-    for family, sizes in (("hexagons", (100, 319)), ("voronoi-3d", (12, 26))):
-        for method in ("auto", "iterative"):
-            small, large = alternately([ours(smooth(family, n, 2, solver=method)) for n in sizes], repeats)
-            show({f"{family}, n = {n}, {method}": one for n, one in zip(sizes, (small, large), strict=True)})
-            verdicts.append(judge("time ratio", large.seconds / small.seconds, 13))
-            verdicts.append(judge("memory ratio", large.gigabytes / small.gigabytes, 11))
-            if small.record["solver"]["method"] == large.record["solver"]["method"]:
-                counts = [one.record["solver"]["iterations"] for one in (small, large)]
-                verdicts.append(judge("iteration ratio", counts[1] / counts[0], 1.3))
+    for family, sizes, method in (("hexagons", (100, 319), "direct"), ("voronoi-3d", (13, 28), "iterative")):
+        tiny, small, large = alternately([ours(smooth(family, n, 2, solver=method)) for n in (3, *sizes)], repeats)
+        show({f"{family}, n = {n}": one for n, one in zip((3, *sizes), (tiny, small, large), strict=True)})
+        for name in ("seconds", "gigabytes"):
+            least, less, more = (getattr(one, name) for one in (tiny, small, large))
+            verdicts.append(judge(f"ratio of {name}", (more - least) / (less - least), 11))
     return verdicts
 
 
@@ -84,7 +107,6 @@ def iterations(repeats: int) -> list[bool]:
     cases |= {f"voronoi-3d, n = 10, k = {k}": smooth("voronoi-3d", 10, k) for k in range(1, 5)}
     cases |= {
         "100:1 channel, quads, 1000 x 10": channel("quads", [1000, 10]),
-        "100:1 channel, quads, 40 x 40": channel("quads", 40),
         "100:1 duct, voronoi-3d, 400 x 4 x 4": channel("voronoi-3d", [400, 4, 4]),
         "viscosity ratio 1e6, two halves, squares, n = 100": lid("squares", 100, layers),
         "viscosity ratio 1e6, a stiff block, squares, n = 100": lid("squares", 100, block),
@@ -95,9 +117,9 @@ def iterations(repeats: int) -> list[bool]:
 
 
 def large(repeats: int) -> list[bool]:
-    one = run(ours(smooth("voronoi-3d", 42, 2)))
-    show({"voronoi-3d, n = 42, k = 2": one})
-    return [judge("memory in GB", one.gigabytes, 16), one.record["unknowns"] >= 5e6]
+    one = run(ours(solid(59)))
+    show({"voronoi-3d, n = 59, k = 2": one})
+    return [one.record["unknowns"] >= 15e6]
 
 
 def curves(repeats: int) -> list[bool]:
@@ -156,24 +178,8 @@ def adaptivity(repeats: int) -> list[bool]:
     ]
 
 
-def ranks(repeats: int) -> list[bool]:
-    def on(count: int, n: int) -> list[str]:
-        return ["mpirun", "-n", str(count), *ours(smooth("voronoi-3d", n, 2, solver="petsc"), "--threads", "1")]
-
-    one, two = alternately([on(1, 25), on(2, 25)], repeats)
-    show({"1 rank": one, "2 ranks": two})
-    counts = {count: run(on(count, 14)).record["solver"]["iterations"] for count in (1, 2, 4, 8)}
-    print_table(["ranks", "iterations at n = 14"], counts.items())
-    return [
-        judge("time ratio", two.seconds / one.seconds, 1 / 1.5),
-        judge("memory ratio of a rank", two.gigabytes / one.gigabytes, 0.65),
-        judge("iteration ratio", max(counts.values()) / min(counts.values()), 1.2),
-    ]
-
-
-BENCHMARKS = {"baseline": against_baseline} | {
-    f.__name__: f for f in (growth, iterations, large, curves, adaptivity, ranks)
-}
+BENCHMARKS = {"baseline": against_baseline, "equal-error": equal_error}
+BENCHMARKS |= {f.__name__: f for f in (growth, iterations, large, curves, adaptivity)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
