@@ -15,7 +15,7 @@ from vemstokes.runtime.memory import available_memory, release_freed_memory, req
 from vemstokes.runtime.team import Team
 from vemstokes.runtime.threads import thread_count
 from vemstokes.solvers.factorisation import has_fast_factorisation
-from vemstokes.solvers.krylov import restart_length
+from vemstokes.solvers.krylov import LEAN_NUMBERS, LEAN_STEPS, restart_length
 from vemstokes.system.stretched import stretched_cells
 from vemstokes.vem.equations import Equations, Structure
 from vemstokes.vem.space import Sizes
@@ -118,7 +118,9 @@ class Workload:
         if method == "direct":
             solver = self._factor_memory()
         else:
-            solver = 8 * self.unknowns * (min(restart_length(self.unknowns), 80) + 20) + 100 * coupled / sizes.face**2
+            is_lean = method == "iterative" and LEAN_STEPS * self.unknowns > LEAN_NUMBERS
+            solver = 8 * self.unknowns * (35 if is_lean else min(restart_length(self.unknowns), 80) + 15)
+            solver += (100 if self.structure.couples_in_cells else 40) * coupled / sizes.face**2
             solver += (
                 BUNDLE_BYTES[dimension] * self.bundled_share * (self.entries if self.structure.is_scalar else coupled)
             )
@@ -134,7 +136,7 @@ class Workload:
         """Whether an iterative method has room to factorise the thin gaps, and if they are mild also the time."""
         share, structure = self.gap_share, replace(self.structure, is_laplacian=False)
         gaps = replace(self, cells=self.cells * share, faces=self.faces * share, structure=structure)
-        if share and self.thinnest < MILD_GAP and not gaps.is_quicker_direct(patience=10):
+        if share and self.thinnest < MILD_GAP and not gaps.is_quicker_direct(patience=30):
             return False
         unbundled = replace(self, bundled_share=max(0, self.bundled_share - share))
         needed = unbundled.memory(method, team.size) + (gaps._factor_memory() / team.size if share else 0)
@@ -152,7 +154,7 @@ class Workload:
     def is_quicker_direct(self, patience: float = 1) -> bool:
         """A factorisation's work grows like its entries squared over its size; an iteration's like the matrices."""
         work = self.factor_entries**2 / (self.faces * self.block) * (1 if has_fast_factorisation() else 12)
-        return work / patience < 12_000 * self.entries * (1 if self.structure.is_laplacian else 4) + 1e10
+        return work / patience < 3500 * self.entries * (1 if self.structure.is_laplacian else 4) + 1e10
 
 
 def choose_method(requested: str, workload: Workload, team: Team) -> str:
