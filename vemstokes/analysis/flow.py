@@ -5,6 +5,8 @@ from scipy import sparse
 
 from vemstokes.analysis.solution import Solution
 from vemstokes.graphs import breadth_first_order
+from vemstokes.mesh.mesh import Mesh
+from vemstokes.mesh.parts import places_in
 from vemstokes.mesh.topology import connected_labels
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.basis import Basis
@@ -64,7 +66,7 @@ def stream_at_corners(solution: Solution) -> np.ndarray:
     """psi at each entry of `cell_vertices`: along an edge it rises by the flux through that edge.
 
     It is zero at the leftmost vertex of each connected piece (the lowest of those). Round a hole with a net flux psi
-    cannot be continuous, and jumps by that flux along a line of edges.
+    cannot be continuous, and jumps by that flux along a line of edges. On a part of a mesh, only own cells are right.
     """
     mesh = solution.mesh
     loops, signs = mesh.cell_vertices, mesh.outward_signs
@@ -74,14 +76,45 @@ def stream_at_corners(solution: Solution) -> np.ndarray:
     # Where each face starts, in either of its cells; the two must agree there.
     starts = np.zeros((mesh.face_count, 2))
     starts[mesh.cell_faces.values, (signs < 0).astype(int)] = np.where(signs > 0, local, local + rises)
-    inner = np.flatnonzero(mesh.face_cells[:, 1] >= 0)
-    pieces = connected_labels(mesh.cell_count, mesh.face_cells[inner])
-    order = np.lexsort([*mesh.points[loops.values].T[::-1], pieces[loops.rows]])
-    anchors = order[np.searchsorted(pieces[loops.rows[order]], np.arange(pieces.max() + 1))]
-    root = np.full(len(anchors), mesh.cell_count)
-    first, second = np.vstack([mesh.face_cells[inner], np.stack([root, loops.rows[anchors]], axis=1)]).T
-    steps = np.concatenate([starts[inner, 0] - starts[inner, 1], -local[anchors]])
-    return local + _sums_from_root(first, second, steps, mesh.cell_count)[loops.rows]
+    inner = np.flatnonzero(np.append(mesh.cell_halo.is_own, False)[mesh.face_cells].all(axis=1))
+    steps, places = starts[inner, 0] - starts[inner, 1], mesh.points[loops.values]
+    levels, anchors = _levels(mesh.face_cells[inner], steps, loops.rows, places, local)
+    if mesh.part:
+        levels += _shifts(mesh, starts + levels[mesh.face_cells], loops.rows[anchors], places[anchors])
+    return local + levels[loops.rows]
+
+
+def _levels(
+    links: np.ndarray, steps: np.ndarray, nodes: np.ndarray, places: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A level for each node, which rises by the `steps` (l,) along the `links` (l, 2), and each node's anchor.
+
+    The `values` (n,) lie at `places` (n, 2) in the increasing `nodes` (n,). The anchor is the leftmost of them in a
+    connected piece, and the level there cancels it.
+    """
+    count = nodes[-1] + 1
+    pieces = connected_labels(count, links)
+    order = np.lexsort([*places.T[::-1], pieces[nodes]])
+    anchors = order[np.searchsorted(pieces[nodes[order]], np.arange(pieces.max() + 1))]
+    first, second = np.vstack([links, np.stack([np.full(len(anchors), count), nodes[anchors]], axis=1)]).T
+    return _sums_from_root(first, second, np.concatenate([steps, -values[anchors]]), count)[:count], anchors[pieces]
+
+
+def _shifts(mesh: Mesh, starts: np.ndarray, heads: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """What to add (cells,) to join the members' pieces, where psi at each face's start is `starts` (faces, 2).
+
+    Each cell's piece has its anchor in one of the cells, `heads` (cells,), at `places` (cells, 2).
+    """
+    cells, faces = mesh.cell_halo, mesh.face_halo
+    names, is_own = cells.numbers[heads], np.append(cells.is_own, False)[mesh.face_cells]
+    sides = faces.sum(np.where(is_own[:, None], np.stack([names[mesh.face_cells], starts], axis=1), 0.0))
+    across = sides[is_own[:, 0] & ~is_own[:, 1] & (mesh.face_cells[:, 1] >= 0)]
+    across, own = across[np.unique(across[:, 0], axis=0, return_index=True)[1]], np.unique(heads[cells.is_own])
+    across, known, anchors = map(np.concatenate, zip(*mesh.team.gather((across, names[own], places[own])), strict=True))
+    order, steps = np.argsort(known), across[:, 1, 0] - across[:, 1, 1]
+    links, nodes = np.searchsorted(known[order], across[:, 0]), np.arange(len(known))
+    levels = _levels(links, steps, nodes, anchors[order], np.zeros(len(known)))[0]
+    return levels[places_in(known[order], names)]
 
 
 def _sums_from_root(first: np.ndarray, second: np.ndarray, steps: np.ndarray, root: int) -> np.ndarray:

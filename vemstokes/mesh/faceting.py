@@ -28,7 +28,7 @@ def faceted_with_parents(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
     """Also gives the face of `mesh` (faces,) that each new one is part of."""
     if mesh.curves is None:
         return mesh, np.arange(mesh.face_count)
-    if (count := parts_per_side(mesh)) == 1:
+    if (count := parts_per_side(mesh)) == 1 or not len(mesh.curves.faces):
         return replace(mesh, curves=None), np.arange(mesh.face_count)
     points, facets, parents = _facets(mesh, mesh.curves.faces, count)
     flat = np.flatnonzero(~mesh.is_curved_face)
@@ -41,12 +41,13 @@ def faceted_with_parents(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
 
 
 def parts_per_side(mesh: Mesh) -> int:
-    """Enough for the most bent face, unless the curved faces are very many."""
+    """Enough for the most bent face, unless the curved faces are very many. All members agree on it."""
     assert mesh.curves is not None
     faces, dimension = mesh.curves.faces, mesh.dimension
     heights = np.linalg.norm(mesh.curves.bulges, axis=2).max(axis=1, initial=0)
     turn = 8 * (heights / diameters(mesh.points, mesh.faces.take(faces))).max(initial=0)  # that of a circular arc
-    affordable = max(2, (CHEAP_FACET_COUNT[dimension] / max(1, len(faces))) ** (1 / (dimension - 1)))
+    turn, count = max(mesh.team.gather(turn)), mesh.face_halo.total(mesh.is_curved_face)
+    affordable = max(2, (CHEAP_FACET_COUNT[dimension] / max(1, count)) ** (1 / (dimension - 1)))
     return int(np.clip(np.ceil(np.degrees(turn) / FACET_DEGREES[dimension]), 1, min(affordable, MOST_PARTS[dimension])))
 
 

@@ -17,13 +17,14 @@ log = logging.getLogger(__name__)
 
 
 def write_fields(path: Path, solution: Solution, subdivisions: int = 0, merge: bool = False) -> None:
-    vtu.write_grid(path, solution_grid(solution, subdivisions, merge))
+    vtu.write_grid(path, solution_grid(solution, subdivisions, merge), solution.mesh.team)
 
 
 def solution_grid(solution: Solution, subdivisions: int = 0, merge: bool = False) -> Grid:
     """The true cells, or with `subdivisions` that many pieces along each side of each tile of a cell.
 
     Every cell has its own points, so that jumps between cells show, unless `merge` asks for shared ones.
+    A part of a mesh gives its own cells, and cannot be merged.
     """
     mesh = solution.mesh
     # Faceted cells have small faces beside large ones, and VTK's streamlines get lost among those.
@@ -36,9 +37,11 @@ def solution_grid(solution: Solution, subdivisions: int = 0, merge: bool = False
     fields = FlowFields(solution).at(point_cells, grid.points)
     grid.point_data = fields | {"velocity": vtu.in_space(fields["velocity"])}
     cells = point_cells[grid.cells.values[grid.cells.offsets[:-1]]]
-    grid.cell_data = {"cell": cells} | {name: values[cells] for name, values in solution.cell_fields.items()}
+    grid.cell_data = {
+        name: values[cells] for name, values in ({"cell": mesh.cell_halo.numbers} | solution.cell_fields).items()
+    }
     if not merge:
-        return grid
+        return grid.only(mesh.cell_halo.is_own[cells])
     walls = _walls_at_rest(solution)
     labels, on_walls = pieces.labels(walls) if pieces else (shared.cells.values, mesh.faces.take(walls).values)
     # The cells' polynomials meet a wall's velocity only in the mean, which would let streamlines out through it.

@@ -34,6 +34,25 @@ class Grid:
     cell_data: dict[str, np.ndarray] = field(default_factory=dict)
     field_data: dict[str, np.ndarray] = field(default_factory=dict)
 
+    def only(self, is_kept: np.ndarray) -> "Grid":
+        """The cells that are kept (cells,), with their points and data."""
+        if is_kept.all():
+            return self
+        cells, is_used = self.cells.take(np.flatnonzero(is_kept)), np.zeros(len(self.points), dtype=bool)
+        is_used[cells.values] = True
+        numbers, kept_sides = np.cumsum(is_used) - 1, np.flatnonzero(is_kept[self.side_cells])
+        sides = self.sides.take(kept_sides)
+        return Grid(
+            self.points[is_used],
+            cells.with_values(numbers[cells.values]),
+            self.types[is_kept],
+            sides.with_values(numbers[sides.values]),
+            (np.cumsum(is_kept) - 1)[self.side_cells[kept_sides]],
+            {name: values[is_used] for name, values in self.point_data.items()},
+            {name: values[is_kept] for name, values in self.cell_data.items()},
+            self.field_data,
+        )
+
 
 def mesh_grid(mesh: Mesh, convex_sides: bool = False) -> Grid:
     """The mesh's cells on its own points, in their order.

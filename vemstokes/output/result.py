@@ -1,11 +1,13 @@
 """The HDF5 file of one solution. docs/files.md gives its layout."""
 
+import io
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 from vemstokes.analysis.record import Json
 from vemstokes.analysis.solution import Solution
@@ -14,6 +16,7 @@ from vemstokes.mesh.curves import Curves
 from vemstokes.mesh.mesh import Group, Mesh
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.output import hdf5
+from vemstokes.runtime.halo import Halo
 from vemstokes.vem.basis import Basis
 from vemstokes.vem.monomials import exponents
 
@@ -28,19 +31,30 @@ _BASES = {"face_basis": "bases/faces", "cell_basis": "bases/cells"}
 _BASIS_ARRAYS = ("origins", "transforms", "coefficients")
 
 
-def write_result(path: Path, solution: Solution, entries: Sequence[hdf5.Entry], owner: Json | None = None) -> None:
-    with hdf5.create(path, "solution") as file:
-        file.attrs.update(k=solution.k, owner=json.dumps(owner))
-        file["case"], file["record"] = json.dumps(solution.case), json.dumps(solution.record)
-        hdf5.write_entries(file, entries)
-        _write_mesh(file.create_group("mesh"), solution.mesh)
+def write_result(
+    path: Path,
+    solution: Solution,
+    entries: Sequence[hdf5.Entry],
+    owner: Json | None = None,
+    whole_mesh: Callable[[], Mesh] | None = None,
+) -> None:
+    """On ranks the first writes, and gets the mesh from `whole_mesh`. The others go through the steps on no data."""
+    mesh, is_writer = solution.mesh, solution.mesh.team.rank == 0
+    halos = dict.fromkeys([*_ARRAYS, *_BASES], mesh.cell_halo)
+    halos["face_moments"] = halos["face_basis"] = mesh.face_halo
+    with hdf5.create(path, "solution") if is_writer else h5py.File(io.BytesIO(), "w") as file:
+        if is_writer:
+            file.attrs.update(k=solution.k, owner=json.dumps(owner))
+            file["case"], file["record"] = json.dumps(solution.case), json.dumps(solution.record)
+            hdf5.write_entries(file, entries)
+            _write_mesh(file.create_group("mesh"), whole_mesh() if whole_mesh else mesh)
         for name, place in _ARRAYS.items():
-            file[place] = getattr(solution, name)
+            _write_rows(file, {place: getattr(solution, name)}, halos[name])
         for name, place in _BASES.items():
             basis, group = getattr(solution, name), file.create_group(place)
-            group.update(dict(zip(_BASIS_ARRAYS, basis.arrays, strict=True)))
+            _write_rows(group, dict(zip(_BASIS_ARRAYS, basis.arrays, strict=True)), halos[name])
             group["exponents"] = exponents(basis.transforms.shape[1], basis.degree)
-        file.create_group("cell_fields").update(solution.cell_fields)
+        _write_rows(file.create_group("cell_fields"), solution.cell_fields, mesh.cell_halo)
 
 
 def read_result(path: str | os.PathLike[str]) -> Solution:
@@ -70,6 +84,15 @@ def read_owner(path: Path) -> Json | None:
 
 def _read_basis(group: h5py.Group) -> Basis:
     return Basis(int(group["exponents"][-1].sum()), *(group[name][()] for name in _BASIS_ARRAYS))
+
+
+def _write_rows(group: h5py.Group, arrays: dict[str, np.ndarray], halo: Halo) -> None:
+    """Arrays with a row for each of the halo's things, as datasets for the whole mesh."""
+    for name, values in arrays.items():
+        dataset = group.create_dataset(None, (halo.whole_count(), *values.shape[1:]), values.dtype)
+        for start, slab in halo.slabs(values):
+            dataset[start : start + len(slab)] = slab
+        group[name] = dataset
 
 
 def _write_mesh(group: h5py.Group, mesh: Mesh) -> None:

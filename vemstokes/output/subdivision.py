@@ -21,6 +21,7 @@ from vemstokes.output.grid import (
     outward_triangles,
 )
 from vemstokes.runtime.memory import require_memory
+from vemstokes.runtime.team import Team
 
 CHEAP_PIECE_COUNT = 200_000
 """A curved mesh is cut more finely than asked, to show its shape, while it has no more pieces than this."""
@@ -41,8 +42,11 @@ class Subdivision:
     def __init__(self, mesh: Mesh, count: int) -> None:
         dimension = mesh.dimension
         self._straight = straight = mesh if mesh.curves is None else replace(mesh, curves=None)
-        corners, tilings = (mesh.points, _planar_tiles(straight)) if dimension == 2 else _solid_tiles(straight)
-        self._count = max(count, _count_for_shape(mesh, sum(len(tiles) for _, tiles in tilings)))
+        corners, tilings = (
+            (mesh.points, _planar_tiles(straight)) if dimension == 2 else _solid_tiles(straight, mesh.team)
+        )
+        tile_count = mesh.team.sum(sum(np.count_nonzero(mesh.cell_halo.is_own[cells]) for cells, _ in tilings))
+        self._count = max(count, _count_for_shape(mesh, tile_count))
         self._blocks = [(tiles, lattice(dimension, tiles.shape[1], self._count)) for _, tiles in tilings]
         size = sum(len(tiles) * (len(cut.weights) + len(cut.pieces) / 4) for tiles, cut in self._blocks)
         require_memory(400.0 * size, "The subdivided grid", "Lower --subdivide.")
@@ -56,7 +60,7 @@ class Subdivision:
             types.append(np.full(len(pieces[-1]), _TYPES[dimension, tiles.shape[1]]))
         self.grid = Grid(np.vstack(points), Ragged.concatenate(pieces), np.concatenate(types))
         self.point_cells = np.concatenate(point_cells)
-        if mesh.curves is not None:
+        if mesh.curves is not None and len(mesh.curves.faces):
             self._bend(mesh, mesh.curves.faces)
 
     def labels(self, faces: np.ndarray, more: Sequence[Block] = ()) -> tuple[np.ndarray, np.ndarray]:
@@ -115,14 +119,14 @@ def _planar_tiles(mesh: Mesh) -> list[tuple[np.ndarray, np.ndarray]]:
     return [(cells[is_triangle], tiles[is_triangle, :3]), (cells[~is_triangle], tiles[~is_triangle])]
 
 
-def _solid_tiles(mesh: Mesh) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
+def _solid_tiles(mesh: Mesh, team: Team) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
     """Points, and the tiles on them as for `_planar_tiles`: hexahedra if all cells are such, and else tetrahedra.
 
     A cell that is no tetrahedron is filled by cones from its centroid. Those on faces that the centroid cannot see
     have a negative volume, so that integrals are right.
     """
     grid, cells = mesh_grid(mesh), np.arange(mesh.cell_count)
-    if (grid.types == HEXAHEDRON).all():
+    if all(team.gather((grid.types == HEXAHEDRON).all())):
         return mesh.points, [(cells, grid.cells.matrix(cells))]
     is_whole = grid.types == TETRAHEDRON
     entries = np.flatnonzero(~is_whole[mesh.cell_faces.rows])

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cache
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,8 @@ from petsc4py import PETSc
 
 from vemstokes.runtime.halo import Halo
 from vemstokes.runtime.mpi import MpiTeam
+
+SLAB_BYTES = 1 << 21
 
 
 class SharedHalo(Halo):
@@ -72,10 +76,21 @@ class SharedHalo(Halo):
         return SharedHalo(self.team, np.concatenate([part.ravel() for part in numbers]), np.concatenate(owners))
 
     def whole(self, values: np.ndarray) -> np.ndarray:
-        if not (parts := self.team.gather_on_first((self._numbers[self._own], values[self._own]))):
+        return self._gathered(values, self._own)
+
+    def slabs(self, values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        own = self._own[np.argsort(self._numbers[self._own])]
+        numbers, step = self._numbers[own], 1 + SLAB_BYTES // max(1, values.itemsize * prod(values.shape[1:]))
+        for start in range(0, self.whole_count(), step):
+            if len(slab := self._gathered(values, own[slice(*np.searchsorted(numbers, [start, start + step]))])):
+                yield start, slab
+
+    def _gathered(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """On the first member, the `rows` that each member chooses, in the order of their numbers."""
+        if not (parts := self.team.gather_on_first((self._numbers[rows], values[rows]))):
             return values[:0]
-        numbers, rows = map(np.concatenate, zip(*parts, strict=True))
-        return rows[np.argsort(numbers)]
+        numbers, chosen = map(np.concatenate, zip(*parts, strict=True))
+        return chosen[np.argsort(numbers)]
 
     def _by_thing(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(self.count, values.size // max(1, self.count))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,10 @@ class Halo:
     def whole(self, values: np.ndarray) -> np.ndarray:
         """On the first member, the values (things, ...) of all things by their numbers. The others get no rows."""
         return values
+
+    def slabs(self, values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """`whole` in runs of rows, each after its first number, for things numbered without gaps. All must iterate."""
+        yield 0, values
 
     def total(self, values: np.ndarray) -> Any:
         """The sum over all things of values (count, ...)."""

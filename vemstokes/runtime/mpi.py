@@ -88,6 +88,14 @@ class MpiTeam(Team):
             self._large.send(share, 0)
         return [share, *(self._large.recv(source=rank) for rank in range(1, self.size))] if self.rank == 0 else []
 
+    def in_turn(self, share: Result) -> Iterator[Result]:
+        for rank in range(self.size):  # a roll call in each round, since using the last may have failed
+            self.check()
+            if self.rank == 0:
+                yield self._large.recv(source=rank) if rank else share
+            elif self.rank == rank:
+                self._large.send(share, 0)
+
     def exchange(self, shares: list[Result]) -> list[Result]:
         """Give each rank its entry of `shares`, and get one from each."""
         self.check()
@@ -130,8 +138,10 @@ class MpiTeam(Team):
         try:
             yield
         except Exception as failure:
-            if failure is not self._shared_failure:
+            # The others have heard of it too if it only puts a shared failure in other words.
+            if self._shared_failure is None or self._shared_failure not in (failure, failure.__cause__):
                 self._roll_call(failure)
+            self._shared_failure = failure
             raise
         self._roll_call(None)
 

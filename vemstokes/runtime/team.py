@@ -34,6 +34,10 @@ class Team:
         """The same for the first member, and nothing for the others."""
         return [share]
 
+    def in_turn(self, share: Result) -> Iterator[Result]:
+        """As `gather_on_first`, but one at a time, so that they need not fit in memory together. All must iterate."""
+        yield share
+
     def hand_out(self, make: Callable[[int], Result]) -> Result:
         """The first member makes something for each rank in turn, and that member gets it."""
         return make(0)

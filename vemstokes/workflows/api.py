@@ -24,11 +24,11 @@ from vemstokes.workflows.adapt import solutions
 from vemstokes.workflows.changes import Changes, key_of
 from vemstokes.workflows.design import sweep_jobs, sweep_name
 from vemstokes.workflows.destination import Destination
+from vemstokes.workflows.gathering import gathered
 from vemstokes.workflows.identity import mesh_digest
 from vemstokes.workflows.matrices import Analyst
 from vemstokes.workflows.report import gather
 from vemstokes.workflows.run import prepare
-from vemstokes.workflows.sharing import gathered
 
 GIVEN = "given"
 _names: WeakKeyDictionary[Mesh, FamilySpec | str] = WeakKeyDictionary()

@@ -7,11 +7,11 @@ from vemstokes.workflows.run import assemble, prepare, working_on
 
 
 def check(case: Case) -> dict[str, Any]:
-    """The size of the solve."""
+    """The size of the solve. The memory is that of one rank."""
     plan = prepare(case)
     with working_on(case):
         assemble(plan)
     return plan.outline.to_json() | {
         "solver": {"method": plan.method},
-        "memory_gb": round(plan.workload.memory(plan.method) / 1e9, 2),
+        "memory_gb": round(plan.workload.memory(plan.method, plan.problem.mesh.team.size) / 1e9, 2),
     }

@@ -13,12 +13,14 @@ from vemstokes.case.schema import Case, FamilySpec, ImageSpec
 from vemstokes.errors import InputError
 from vemstokes.mesh.generators import find_family
 from vemstokes.mesh.mesh import Mesh
+from vemstokes.output.hdf5 import Entry
 from vemstokes.output.series import merge
+from vemstokes.runtime.team import current_team
 from vemstokes.vem.space import Sizes
 from vemstokes.workflows.changes import Changes, Setting, axis_ratios, in_ratio, key_of, require_modest
 from vemstokes.workflows.destination import Destination
 from vemstokes.workflows.identity import case_file, identify
-from vemstokes.workflows.jobs import Job
+from vemstokes.workflows.jobs import Job, lean
 from vemstokes.workflows.plan import family_workload
 from vemstokes.workflows.planning import Workload
 
@@ -116,7 +118,8 @@ def sweep_name(jobs: Sequence[Job]) -> str:
 
 def shard(jobs: Sequence[Job], index: int, count: int) -> list[Job]:
     """Share `index` (from 1) of `count`: each job, dearest first, goes to the share that has least so far."""
-    costs, loads, chosen = [estimated_cost(job) for job in jobs], [0.0] * min(count, len(jobs)), []
+    costs = current_team().on_first(lambda: [estimated_cost(job) for job in jobs])
+    loads, chosen = [0.0] * min(count, len(jobs)), []
     for number in sorted(range(len(jobs)), key=lambda number: -costs[number]):
         lightest = loads.index(min(loads))
         loads[lightest] += costs[number]
@@ -133,7 +136,7 @@ def estimated_cost(job: Job) -> float:
 
 
 class _Layout:
-    """Makes jobs, reading each mesh file once."""
+    """Makes jobs, reading each mesh file once, and on the first rank alone."""
 
     def __init__(self, changes: Changes, folder: Path | None, inf_sup: bool) -> None:
         self._set_keys, self._folder, self._inf_sup = changes.set_keys, folder, inf_sup
@@ -143,17 +146,22 @@ class _Layout:
     def job(self, case: Case, sweep: dict[str, Any], estimate: bool, ratios: list[float] | None = None) -> Job:
         self._count += 1
         require_modest(self._count)
-        with case.source.locating_errors():
-            mesh = None if isinstance(case.mesh, FamilySpec) else self._mesh(case)
-            entry = identify(case, mesh, sweep, estimate, self._home(case) if mesh else ratios)
-        planned = replace(entry, is_planned=True)
+        mesh = None if isinstance(case.mesh, FamilySpec) else current_team().first_only(lambda: self._mesh(case))
+
+        def identified() -> Entry:
+            with case.source.locating_errors():
+                return identify(case, mesh, sweep, estimate, self._home(case) if mesh else ratios)
+
+        planned = replace(current_team().on_first(identified), is_planned=True)
         return Job(
             case, mesh, estimate=estimate, sweep=sweep, set_keys=self._set_keys, entry=planned, inf_sup=self._inf_sup
         )
 
     def dimension(self, case: Case) -> int:
+        if not isinstance(case.mesh, FamilySpec):
+            return current_team().on_first(lambda: self._mesh(case).dimension)
         with case.source.locating_errors():
-            return (find_family(case.mesh.family) if isinstance(case.mesh, FamilySpec) else self._mesh(case)).dimension
+            return find_family(case.mesh.family).dimension
 
     def _home(self, case: Case) -> str | None:
         """The case's folder as seen from the results, unless they lie in a folder just inside it, as is usual."""
@@ -163,7 +171,8 @@ class _Layout:
     def _mesh(self, case: Case) -> Mesh:
         key = str((case.mesh, case.periodic, case.parameters) if isinstance(case.mesh, ImageSpec) else case.mesh)
         if key not in self._meshes:
-            self._meshes[key] = build_mesh(case)
+            with case.source.locating_errors():
+                self._meshes[key] = lean(build_mesh(case))
         return self._meshes[key]
 
 
@@ -190,7 +199,9 @@ def _sizes(case: Case, asked: Sequence[int]) -> list[int | list[int]]:
     with case.source.locating_errors():
         if not asked and find_family(spec.family).dimension == 3:
             workloads = {n: family_workload(spec.model_copy(update={"n": n}), case.k) for n in SOLID_SIZES}
-            fitting = [n for n, load in workloads.items() if load.unknowns <= MOST_SOLID_UNKNOWNS and load.fits()]
+            fitting = current_team().on_first(  # the ranks may have different memory free
+                lambda: [n for n, load in workloads.items() if load.unknowns <= MOST_SOLID_UNKNOWNS and load.fits()]
+            )
             asked = fitting[-4:] if len(fitting) > 1 else (2, 3)
     return [in_ratio(n, axis_ratios(case)) for n in asked or PAPER_SIZES]
 

@@ -10,12 +10,17 @@ from vemstokes.analysis.record import Boundary, PeriodicFlow, Probe, Record, She
 from vemstokes.case.schema import FamilySpec, SolverSpec
 from vemstokes.errors import VemStokesError
 from vemstokes.output.hdf5 import Entry
-from vemstokes.workflows.jobs import Job
+from vemstokes.runtime.team import current_team
+from vemstokes.workflows.jobs import Job, lean
 from vemstokes.workflows.plan import whole_plan
 
 
 def forecast(jobs: Sequence[Job]) -> list[Entry]:
     """The entry of each job that can run, with a record of the right shape whose numbers mean nothing."""
+    return current_team().on_first(lambda: _entries(jobs))
+
+
+def _entries(jobs: Sequence[Job]) -> list[Entry]:
     blanks: dict[str, Record] = {}
     entries = []
     for job in jobs:
@@ -44,7 +49,7 @@ def _shape(job: Job) -> list[Any]:
 
 
 def _blank_record(job: Job) -> Record:
-    plan = whole_plan(job.case.model_copy(update={"solver": SolverSpec()}), job.mesh)
+    plan = whole_plan(job.case.model_copy(update={"solver": SolverSpec()}), job.mesh and lean(job.mesh))
     zeros, is_adaptive = [0.0] * plan.problem.mesh.dimension, job.case.adapt is not None
     boundary = Boundary(0.0, 0.0, zeros, 0.0, zeros if len(zeros) == 3 else 0.0, Shear(0.0, 0.0))
     return Record(

@@ -7,7 +7,7 @@ from typing import Any
 
 from vemstokes.analysis.record import CaseSummary
 from vemstokes.case.loading import case_summary
-from vemstokes.case.schema import Case
+from vemstokes.case.schema import Case, FamilySpec
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.output.hdf5 import Entry
 from vemstokes.runtime.team import current_team
@@ -15,16 +15,16 @@ from vemstokes.workflows.adapt import solutions
 from vemstokes.workflows.destination import Destination
 from vemstokes.workflows.identity import case_file, identify
 from vemstokes.workflows.matrices import Analyst
+from vemstokes.workflows.plan import Plan
 from vemstokes.workflows.run import prepare
 from vemstokes.workflows.saving import complete_files, require_room, save_solution, stored_with
-from vemstokes.workflows.sharing import gathered
 
 
 @dataclass(frozen=True)
 class Job:
-    """`mesh` is the case's mesh if it has been read. `entry` is set for a study's jobs. Fields go to `destination`.
+    """`mesh` is the case's mesh if it has been read, which only the first rank does. `entry` is set for a study's jobs.
 
-    `set_keys` are the keys that --set changed.
+    Fields go to `destination`. `set_keys` are the keys that --set changed.
     """
 
     case: Case
@@ -47,11 +47,11 @@ def run_job(job: Job, report: Callable[[Entry], None] = lambda entry: None) -> E
     """Solve, write the files, and `report` each solve, which a failed write must not lose. Gives the last entry."""
     team = current_team()
     with team.together():
-        plan = prepare(job.case, job.mesh, job.estimate)
+        plan = prepare(job.case, job.mesh and lean(job.mesh), job.estimate)
     destination = _destination(job, plan.problem.mesh)
     if destination:
         team.on_first(partial(require_room, destination, job.case.adapt is not None))
-    entry = job.entry or team.on_first(lambda: identify(job.case, plan.whole_problem().mesh, job.sweep, job.estimate))
+    entry = job.entry or entry_of(plan, job.sweep, job.estimate)
     history = []
     analyst = Analyst(job.inf_sup, bool(destination and destination.matrices))
     for solution in solutions(plan, analyst.solve):
@@ -60,16 +60,30 @@ def run_job(job: Job, report: Callable[[Entry], None] = lambda entry: None) -> E
         history.append(stored_with(solution, entry))
         try:
             if destination:
-                assert analyst.plan
-                whole = gathered(analyst.plan, solution)
-                team.on_first(partial(save_solution, destination, whole, history, analyst.write_matrices))
+                save_solution(destination, solution, history, analyst.plan, analyst.write_matrices)
         finally:
             team.on_first(partial(report, history[-1]))
     return replace(entry, case=solution.case, record=record)
 
 
+def lean(mesh: Mesh) -> Mesh:
+    """On ranks a copy without the geometry, which the first must not keep. One process reuses that in each solve."""
+    return replace(mesh) if current_team().size > 1 else mesh
+
+
+def entry_of(plan: Plan, sweep: dict[str, Any], estimate: bool) -> Entry:
+    def on_whole_mesh() -> Entry:
+        mesh = None if isinstance(plan.case.mesh, FamilySpec) else plan.whole_problem().mesh
+        return identify(plan.case, mesh, sweep, estimate)
+
+    return current_team().on_first(on_whole_mesh)
+
+
 def resume_job(job: Job) -> bool:
-    """Bring the files of a job whose record is stored up to what is asked for. False if it must be solved again."""
+    """Bring the files of a job whose record is stored up to what is asked for. False if it must be solved again.
+
+    The first rank does this alone.
+    """
     assert job.entry
     destination = _destination(job, job.mesh)
     return destination is None or complete_files(destination, job.entry.key, job.case.adapt is not None)

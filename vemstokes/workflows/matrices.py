@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from vemstokes.analysis.solution import Solution
 from vemstokes.expressions.graph import ONE
+from vemstokes.mesh.mesh import Mesh
 from vemstokes.output.matrices import write_matrices
 from vemstokes.problem.fields import Field
 from vemstokes.runtime.memory import require_memory
@@ -28,9 +29,9 @@ from vemstokes.system.uncondensed import (
 )
 from vemstokes.vem.equations import Equations, Structure
 from vemstokes.vem.terms.viscosity import Viscosity
+from vemstokes.workflows.gathering import gathered
 from vemstokes.workflows.plan import Plan
 from vemstokes.workflows.run import discretise, execute
-from vemstokes.workflows.sharing import gathered
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +52,7 @@ class Analyst:
 
     def solve(self, plan: Plan) -> Solution:
         if self.inf_sup or self.matrices:
-            current_team().on_first(lambda: _require_room(plan.whole(), self.inf_sup, self.matrices))
+            current_team().on_first(lambda: _require_room(plan, self.inf_sup, self.matrices))
         self.plan, solution = plan, execute(plan)
         return _with_inf_sup(plan, solution) if self.inf_sup else solution
 
@@ -64,7 +65,7 @@ def _with_inf_sup(plan: Plan, solution: Solution) -> Solution:
     record, seconds = solution.typed_record, dict[str, float]()
     with phase("inf_sup", seconds):
         whole = gathered(plan, solution)
-        constant = current_team().on_first(lambda: _inf_sup(plan.whole(), whole))
+        constant = current_team().on_first(lambda: _inf_sup(plan, whole))
     seconds["total"] = record.seconds["total"] + seconds["inf_sup"]
     return solution.with_record(replace(record, inf_sup=constant, seconds=record.seconds | seconds))
 
@@ -76,7 +77,7 @@ def _require_room(plan: Plan, inf_sup: bool, matrices: bool) -> None:
     if inf_sup:
         coupled = replace(workload, structure=Structure(is_laplacian=False))
         # Components that do not meet have a factor each, which is d times smaller than their common one.
-        is_apart = plan.equations.structure.is_scalar and not _weight(plan)
+        is_apart = workload.structure.is_scalar and not _weight(plan.whole_problem().mesh)
         needed = (coupled.memory("direct") + assembly) / (workload.sizes.dimension if is_apart else 1)
         require_memory(needed, "--inf-sup, which factorises in one process,", remedy)
     if matrices:
@@ -115,7 +116,7 @@ def _variables(plan: Plan, solution: Solution) -> dict[str, Any]:
 
 def _inf_sup(plan: Plan, solution: Solution) -> float | None:
     """None if every pressure is a closed piece's level."""
-    problem = replace(plan.problem, viscosity=Field("viscosity", (), [[ONE]]))
+    problem = replace(plan.whole_problem(), viscosity=Field("viscosity", (), [[ONE]]))
     equations = Equations.of(problem, plan.equations.scheme)
     viscous = tuple(term for term in equations.terms if isinstance(term, Viscosity))
     equations = replace(equations, terms=viscous, boundary_terms=())
@@ -130,12 +131,14 @@ def _inf_sup(plan: Plan, solution: Solution) -> float | None:
         null = sparse.diags_array(roots) @ levels @ sparse.diags_array((levels.T @ roots**2) ** -0.5)
         stiffness, divergence = basis.T @ stiffness @ basis, sparse.diags_array(1 / roots) @ divergence @ basis
         return (
-            least_eigenvalue(sparse.csr_array(stiffness), divergence, null, _weight(plan), problem.mesh.dimension)
+            least_eigenvalue(
+                sparse.csr_array(stiffness), divergence, null, _weight(problem.mesh), problem.mesh.dimension
+            )
             ** 0.5
         )
 
 
-def _weight(plan: Plan) -> float:
+def _weight(mesh: Mesh) -> float:
     """In a long domain the small eigenvalues crowd together, at about the inverse of this."""
-    length = slenderness(plan.problem.mesh)
+    length = slenderness(mesh)
     return length**2 if length > LONGEST_COMPACT_DOMAIN else 0.0

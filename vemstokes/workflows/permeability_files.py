@@ -4,23 +4,20 @@ import json
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from vemstokes.analysis.permeability import PermeabilityRecord
 from vemstokes.analysis.record import Json
-from vemstokes.analysis.solution import Solution
 from vemstokes.case.sample import AXES
 from vemstokes.case.schema import Case
 from vemstokes.output.files import atomic_write, exists
 from vemstokes.output.ownership import refusal
 from vemstokes.runtime.team import current_team
 from vemstokes.workflows.destination import Destination
-from vemstokes.workflows.identity import case_file, identify
+from vemstokes.workflows.identity import case_file
+from vemstokes.workflows.jobs import entry_of
 from vemstokes.workflows.permeability import Experiment
-from vemstokes.workflows.plan import Plan
 from vemstokes.workflows.saving import require_room, save_solution, stored_with
-from vemstokes.workflows.sharing import gathered
 
 
 def measure_and_save(
@@ -49,15 +46,11 @@ def measure_and_save(
         with atomic_write(summary) as stream:
             stream.write(json.dumps(record.to_json()).encode() + b"\n")
 
-    def save_flow(axis: int, plan: Plan, flow: Solution) -> None:
-        entry = identify(plan.case, flow.mesh, {}, estimate=False)
-        save_solution(destinations[axis], flow, [stored_with(flow, entry)])
-
     team.on_first(check)
     record = experiment.run()
     team.on_first(save)
     for axis, (plan, flow) in experiment.flows.items():
-        team.on_first(partial(save_flow, axis, plan, gathered(plan, flow)))
+        save_solution(destinations[axis], flow, [stored_with(flow, entry_of(plan, {}, estimate=False))], plan)
 
 
 def _require_only_a_record(path: Path) -> None:

@@ -1,14 +1,17 @@
 """The files of a run."""
 
+import shutil
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
+from vemstokes.analysis.record import Record
 from vemstokes.analysis.solution import Solution
+from vemstokes.mesh.mesh import Mesh
 from vemstokes.output.fields import write_fields
 from vemstokes.output.files import atomic_write, exists, held_back, require_writable
 from vemstokes.output.hdf5 import Entry
@@ -20,8 +23,11 @@ from vemstokes.output.store import read_solves
 from vemstokes.output.turns import again_if_turn_is_lost, exclusive
 from vemstokes.output.vtu import write_mesh, write_series
 from vemstokes.output.walls import write_walls
+from vemstokes.runtime.team import Team
 from vemstokes.runtime.threads import thread_count
 from vemstokes.workflows.destination import ADAPTIVE_KINDS, KINDS, MATRICES, WALLS, Destination, take_name
+from vemstokes.workflows.gathering import gathered
+from vemstokes.workflows.plan import Plan
 
 
 def require_room(destination: Destination, is_adaptive: bool) -> None:
@@ -36,22 +42,47 @@ def save_solution(
     destination: Destination,
     solution: Solution,
     history: Sequence[Entry],
+    plan: Plan | None = None,
     write_matrices: Callable[[Path, Solution], None] | None = None,
 ) -> None:
     """An adaptive run saves every step over the one before, so that an interrupted run keeps its latest.
 
-    The files get their names together, in one short turn, so that racing runs cannot mix theirs.
+    The files get their names together, in one short turn, so that racing runs cannot mix theirs. All members that share
+    the solution's mesh call this, with its `plan`; the first alone touches the disk.
     """
-    fields = partial(write_fields, destination.path(".vtu"), solution, destination.subdivisions, destination.merge)
-    with held_back(destination.folder) as written, _started(fields) as finish_fields:
-        write_result(destination.path(".h5"), solution, history, destination.owner)
+    team, is_final = solution.mesh.team, solution.typed_record.is_final
+
+    def whole_mesh() -> Mesh:
+        return plan.whole_problem().mesh if plan else solution.mesh
+
+    @cache
+    def whole() -> Solution:
+        return gathered(plan, solution) if plan else solution
+
+    def from_whole(write: Callable[[Solution], None]) -> None:
+        team.on_first(partial(write, whole()))
+
+    def fields() -> None:
+        write = partial(write_fields, destination.path(".vtu"), subdivisions=destination.subdivisions)
+        from_whole(partial(write, merge=True)) if destination.merge else write(solution)
+
+    with held_back(destination.folder) as written, _started(fields, team) as finish_fields:
+        with team.together():
+            write_result(destination.path(".h5"), solution, history, destination.owner, whole_mesh)
         try:
-            finish_fields()
-            _write_views(destination, solution, history, written)
-            if write_matrices and destination.matrices and solution.typed_record.is_final:
-                write_matrices(destination.path(MATRICES), solution)
+            with team.together():
+                finish_fields()
+                if solution.walls:  # a stored solution has none, and its file stays
+                    write_walls(destination.path(WALLS), solution.mesh, solution.walls, destination.subdivisions)
+                team.on_first(partial(_write_lines, destination, solution.typed_record))
+                if solution.typed_record.is_adaptive:
+                    team.on_first(lambda: _write_step(destination, whole_mesh(), history, written))
+                if destination.plot and is_final:
+                    from_whole(partial(_draw, destination.picture))
+                if write_matrices and destination.matrices and is_final:
+                    from_whole(partial(write_matrices, destination.path(MATRICES)))
         finally:  # a view that fails must not cost the result
-            _put_in_place(destination, solution, written)
+            team.on_first(partial(_put_in_place, destination, solution, written))
 
 
 def complete_files(destination: Destination, key: str, is_adaptive: bool) -> bool:
@@ -81,10 +112,10 @@ def stored_with(solution: Solution, entry: Entry) -> Entry:
 
 
 @contextmanager
-def _started(work: Callable[[], None]) -> Iterator[Callable[[], None]]:
-    """Gives the function that finishes `work`, which has a head start if there are threads to spare."""
+def _started(work: Callable[[], None], team: Team) -> Iterator[Callable[[], None]]:
+    """Gives the function that finishes `work`, which has a head start if there are threads to spare, and no ranks."""
     with ThreadPoolExecutor(1) as pool:
-        yield pool.submit(copy_context().run, work).result if thread_count() > 1 else work
+        yield pool.submit(copy_context().run, work).result if thread_count() > 1 and team.size == 1 else work
 
 
 def _is_up_to_date(path: Path, kind: str, result: Path) -> bool:
@@ -133,25 +164,24 @@ def _require_only_results(destination: Destination, is_adaptive: bool) -> None:
         raise refusal(folder, "not a folder of steps")
 
 
-def _write_views(
-    destination: Destination, solution: Solution, history: Sequence[Entry], written: dict[Path, Path]
-) -> None:
-    record = solution.typed_record
-    if solution.walls:  # a stored solution has none, and its file stays
-        write_walls(destination.path(WALLS), solution.mesh, solution.walls, destination.subdivisions)
+def _write_lines(destination: Destination, record: Record) -> None:
     for name, line in (record.lines or {}).items():
         write_line(destination.line_file(name), line)
         if record.is_final:
             plot_line(destination.line_plot(name), name, line)
-    if record.is_adaptive:
-        steps = [destination.step(step) for step in range(len(history))]
-        with atomic_write(steps[-1]) as stream:
-            stream.write(written[destination.path(".vtu")].read_bytes())
-        write_series(destination.path(".pvd"), steps)
-        write_mesh(destination.path("-mesh.vtu"), solution.mesh)
-        if record.is_final:
-            plot_adaptation(destination.history_plot, [entry.record for entry in history if entry.record])
-    if destination.plot and record.is_final:
-        from vemstokes.output.picture import draw_flow
 
-        draw_flow(destination.picture, solution, with_mesh=record.is_adaptive)
+
+def _write_step(destination: Destination, mesh: Mesh, history: Sequence[Entry], written: dict[Path, Path]) -> None:
+    steps, records = list(map(destination.step, range(len(history)))), [one.record for one in history if one.record]
+    with atomic_write(steps[-1]) as stream, written[destination.path(".vtu")].open("rb") as fields:
+        shutil.copyfileobj(fields, stream)
+    write_series(destination.path(".pvd"), steps)
+    write_mesh(destination.path("-mesh.vtu"), mesh)
+    if records[-1].is_final:
+        plot_adaptation(destination.history_plot, records)
+
+
+def _draw(path: Path, solution: Solution) -> None:
+    from vemstokes.output.picture import draw_flow
+
+    draw_flow(path, solution, with_mesh=solution.typed_record.is_adaptive)

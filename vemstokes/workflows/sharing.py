@@ -1,14 +1,11 @@
-"""From the first rank's plan on the whole mesh to each rank's on its part, and back to a whole solution."""
+"""From the first rank's plan on the whole mesh to each rank's on its part."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from vemstokes.analysis.solution import Solution
-from vemstokes.analysis.walls import Walls
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.problem.parts import Parts
 from vemstokes.problem.problem import Problem
@@ -17,7 +14,6 @@ from vemstokes.runtime.stowing import Stowed
 from vemstokes.runtime.team import Team, current_team
 from vemstokes.solvers.driver import parse_options
 from vemstokes.system.stretched import stretched_cells
-from vemstokes.vem.basis import Basis
 from vemstokes.vem.survey import BoundarySurvey
 from vemstokes.workflows.plan import Plan
 
@@ -82,28 +78,3 @@ def _graph(problem: Problem) -> sparse.csr_array:
     pairs = pairs[~(is_weak & stretched_cells(mesh)[pairs].all(axis=1)) & (pairs[:, 0] != pairs[:, 1])]
     links = np.ones(2 * len(pairs), dtype=bool), tuple(np.vstack([pairs, pairs[:, ::-1]]).T)
     return sparse.csr_array(links, shape=(mesh.cell_count,) * 2)
-
-
-def gathered(plan: Plan, solution: Solution) -> Solution:
-    """On the first rank, the solution on the whole mesh. The others keep their parts."""
-    mesh, walls = solution.mesh, solution.walls
-    if mesh.part is None:
-        return solution
-    on_cells, on_faces, on_walls = mesh.cell_halo.whole, mesh.face_halo.whole, mesh.boundary_halo.whole
-
-    def whole_basis(basis: Basis, whole: Callable) -> Basis:
-        return Basis(basis.degree, *map(whole, basis.arrays))
-
-    names = "cell_moments", "pressure_modes", "velocity_modes", "gradient_modes"
-    arrays: dict[str, Any] = {name: on_cells(getattr(solution, name)) for name in names} | {
-        "face_moments": on_faces(solution.face_moments),
-        "face_basis": whole_basis(solution.face_basis, on_faces),
-        "cell_basis": whole_basis(solution.cell_basis, on_cells),
-        "cell_fields": {name: on_cells(values) for name, values in solution.cell_fields.items()},
-    }
-    stresses = walls and (whole_basis(walls.basis, on_walls), on_walls(walls.modes))
-    if mesh.team.rank > 0:
-        return solution
-    problem = plan.whole_problem()
-    walls = Walls(problem.mesh.boundary_faces, problem.reported, *stresses) if stresses else None
-    return replace(solution, mesh=problem.mesh, walls=walls, **arrays)
