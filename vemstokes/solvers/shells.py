@@ -28,6 +28,8 @@ class Shell:
 def preconditioner(system: LinearSystem, auxiliary: AuxiliaryMatrix) -> Solver:
     """One application of what the options with the matrix's name as their prefix describe."""
     layout = Layout(system, auxiliary.unknowns, auxiliary.block)
+    if layout.sizes[1] == 0:  # as for a single cell, whose faces are all held
+        return np.zeros_like
     matrix = distribute([auxiliary.matrix], layout, layout)
     if auxiliary.modes is not None:
         modes = [layout.scatter(mode / layout.scales) for mode in auxiliary.modes.T]

@@ -62,7 +62,8 @@ def _cutter(whole: Plan, owners: np.ndarray, ranks: int) -> Callable[[int], Plan
     def cut(rank: int) -> Plan:
         problem = parts.part(cells[rank], owners)
         assert problem.mesh.part
-        return replace(whole, equations=whole.equations.on_part(problem, survey.on(problem.mesh.part.faces)))
+        equations = whole.equations.on_part(problem, survey.on(problem.mesh.part.faces))
+        return replace(whole, equations=equations, stowed=None)
 
     return cut
 
