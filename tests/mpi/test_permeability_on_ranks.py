@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from launching import mpirun
 from support import records
-from test_ranks import mpirun
 
 import vemstokes
 
