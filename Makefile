@@ -3,9 +3,10 @@ BIN := .venv/bin
 CASE ?= configs/paper.yaml
 
 # Debian's PETSc serves Debian's own Python, and was built against NumPy 1.
-MPI_PACKAGES := python3-venv python3-petsc4py-real python3-petsc4py python3-mpi4py openmpi-bin
-MPI_ENVIRONMENT = PETSC_DIR=$(firstword $(wildcard /usr/lib/petscdir/petsc*/*-real)) OMP_NUM_THREADS=1 \
-	OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_btl=self,vader
+MPI_PACKAGES := python3-venv python3-petsc4py-real python3-petsc4py-64-real python3-petsc4py python3-mpi4py openmpi-bin
+MPI_ENVIRONMENT = PETSC_DIR=$(firstword $(wildcard /usr/lib/petscdir/petsc?.*/*-real)) OMP_NUM_THREADS=1 \
+	OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_btl=self,vader \
+	OMPI_MCA_mpi_yield_when_idle=1
 # The Gmsh wheel, which writes the tests' meshes, links against these.
 GMSH_PACKAGES := libglu1-mesa libgl1 libgomp1 libxcursor1 libxft2 libxinerama1 libxrender1
 
@@ -34,7 +35,7 @@ benchmark: .venv/.benchmark
 	$(BIN)/python benchmarks/speed.py $(ONLY)
 
 benchmark-mpi: .venv-mpi/.ready
-	$(MPI_ENVIRONMENT) .venv-mpi/bin/python benchmarks/speed.py ranks
+	$(MPI_ENVIRONMENT) .venv-mpi/bin/python benchmarks/ranks.py $(ONLY)
 
 clean:
 	rm -rf .venv .venv-mpi build dist results *.egg-info
