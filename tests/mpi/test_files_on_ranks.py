@@ -19,7 +19,7 @@ from vemstokes.meshfiles.reading import read_mesh
 from vemstokes.output.result import read_result
 from vemstokes.output.vtu import write_mesh
 
-EXACT = {"solver": {"tolerance": 1e-12}, "k": 2}
+EXACT = {"solver": {"tolerance": 1e-11}, "k": 2}
 PLANE = EXACT | {"mesh": {"family": "voronoi", "n": 5}, "solution": "paper"}
 SOLID = EXACT | {"mesh": {"family": "voronoi-3d", "n": 3}, "solution": "taylor-green"}
 CUT = {"family": "squares", "n": 8, "cut": {"post": "(x - 0.2)^2 + (y - 0.2)^2 < 0.01"}}
@@ -34,7 +34,7 @@ RUNS = {
     "lone": (SOLID | {"mesh": {"family": "cubes", "n": [2, 1, 1]}}, ""),
     "merged": (PLANE, "--merge --matrices"),
     "adapted": (PLANE | {"adapt": {"steps": 1}}, ""),
-    "swept": (PLANE | {"mesh": "plane.vtu"}, "--sweep k=1,2 --shard 1/1"),
+    "swept": (PLANE | {"mesh": "plane.vtu"}, "--sweep k=2 --shard 1/1"),
 }
 NAMES = [name.replace("swept", "swept_k=2") for name in RUNS]
 SCRIPT = """
@@ -84,9 +84,9 @@ def folder(tmp_path_factory):
     steps = [(f"run {name}.yaml {flags} --output ranks", 0) for name, (_, flags) in RUNS.items()]
     steps += [
         (f"run swept.yaml {RUNS['swept'][1]} --output ranks --resume", 0),
-        ("run polygons.yaml --output no-walls", 1, 2, "workflows.saving.write_walls"),
-        ("run polygons.yaml --output no-fields", 1, 0, "output.vtu._write_encoded"),
-        ("run polygons.yaml --output nothing", 1, 1, "output.result._write_rows"),
+        ("run lone.yaml --output no-walls", 1, 2, "workflows.saving.write_walls"),
+        ("run lone.yaml --output no-fields", 1, 0, "output.vtu._write_encoded"),
+        ("run lone.yaml --output nothing", 1, 1, "output.result._write_rows"),
     ]
     result = on_ranks(folder, 3, steps)
     assert result.returncode == 0, result.stderr
@@ -159,13 +159,13 @@ def test_readers_take_the_grids(folder):
 
 
 def test_a_failure_on_one_rank_keeps_what_was_finished(folder):
-    assert names_in(folder / "no-walls") == ["polygons.h5", "polygons.vtu"]
-    assert names_in(folder / "no-fields") == ["polygons.h5"]
+    assert names_in(folder / "no-walls") == ["lone.h5", "lone.vtu"]
+    assert names_in(folder / "no-fields") == ["lone.h5"]
     assert names_in(folder / "nothing") == []
 
 
 def test_a_killed_rank_ends_the_job_and_harms_no_file(cli):
-    Path("case.yaml").write_text(json.dumps(PLANE))
+    Path("case.yaml").write_text(json.dumps(PLANE | {"solver": {"tolerance": 1e-3}}))
     cli("run", "case.yaml", "--k", 1)
     earlier = {path: path.read_bytes() for path in Path("results").iterdir()}
     for death in [

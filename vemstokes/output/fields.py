@@ -37,9 +37,8 @@ def solution_grid(solution: Solution, subdivisions: int = 0, merge: bool = False
     fields = FlowFields(solution).at(point_cells, grid.points)
     grid.point_data = fields | {"velocity": vtu.in_space(fields["velocity"])}
     cells = point_cells[grid.cells.values[grid.cells.offsets[:-1]]]
-    grid.cell_data = {
-        name: values[cells] for name, values in ({"cell": mesh.cell_halo.numbers} | solution.cell_fields).items()
-    }
+    on_cells = {"cell": mesh.cell_halo.numbers} | solution.cell_fields
+    grid.cell_data = {name: values[cells] for name, values in on_cells.items()}
     if not merge:
         return grid.only(mesh.cell_halo.is_own[cells])
     walls = _walls_at_rest(solution)

@@ -27,10 +27,8 @@ def write_walls(path: Path, mesh: Mesh, walls: Walls, subdivisions: int = 0) -> 
     grid = Grid(points[cells.values], cells.with_values(np.arange(len(cells.values))), types)
     grid.point_data = _stresses(walls, faces[cells.rows], grid.points, flat.face_geometry.normals[facets[cells.rows]])
     masks = {f"boundary:{group.name}": np.isin(faces, group.members).astype(np.uint8) for group in walls.groups}
-    grid.cell_data = {
-        "face": mesh.face_halo.numbers[faces],
-        "boundary": np.argmax(list(masks.values()), axis=0),
-    } | masks
+    grid.cell_data = {"face": mesh.face_halo.numbers[faces], "boundary": np.argmax(list(masks.values()), axis=0)}
+    grid.cell_data |= masks
     grid.field_data = {"boundary_faces": np.array([mesh.boundary_halo.whole_count()], dtype=np.int64)}
     vtu.write_grid(path, grid.only(mesh.face_halo.is_own[faces]), mesh.team)
 

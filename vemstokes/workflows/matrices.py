@@ -130,12 +130,8 @@ def _inf_sup(plan: Plan, solution: Solution) -> float | None:
         roots = np.sqrt(pressure_masses(discretisation))
         null = sparse.diags_array(roots) @ levels @ sparse.diags_array((levels.T @ roots**2) ** -0.5)
         stiffness, divergence = basis.T @ stiffness @ basis, sparse.diags_array(1 / roots) @ divergence @ basis
-        return (
-            least_eigenvalue(
-                sparse.csr_array(stiffness), divergence, null, _weight(problem.mesh), problem.mesh.dimension
-            )
-            ** 0.5
-        )
+        mesh = problem.mesh
+        return least_eigenvalue(sparse.csr_array(stiffness), divergence, null, _weight(mesh), mesh.dimension) ** 0.5
 
 
 def _weight(mesh: Mesh) -> float:

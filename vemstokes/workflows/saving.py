@@ -64,7 +64,10 @@ def save_solution(
 
     def fields() -> None:
         write = partial(write_fields, destination.path(".vtu"), subdivisions=destination.subdivisions)
-        from_whole(partial(write, merge=True)) if destination.merge else write(solution)
+        if destination.merge:
+            from_whole(partial(write, merge=True))
+        else:
+            write(solution)
 
     with held_back(destination.folder) as written, _started(fields, team) as finish_fields:
         with team.together():
