@@ -47,6 +47,14 @@ def _periodic():
         "driven-motion": family(
             "squares", 4, periodic=[across | {"flow_rate": 1}], force=["y^2", "x"], boundaries={"default": "slip"}
         ),
+        "refined-pair": family(
+            "squares",
+            3,
+            periodic=[across | {"flow_rate": 1}],
+            stress="gradient",
+            boundaries={"top": {"traction": ["sin(2*pi*x) + cos(2*pi*x)/3", 0]}, "bottom": "no-slip"},
+            adapt={"steps": 1},
+        ),
         "one-cell-deep": family(
             "squares", [1, 7], periodic=[across | {"pressure_drop": 1}], boundaries={"default": "no-slip"}, k=1
         ),
@@ -73,6 +81,10 @@ def _walls():
     return {
         "curved-slip": given(ring(2), curved=circles, boundaries=STIRRED | {"outer": "slip"}, k=3),
         "curved-slip-3d": family("tetrahedra", 2, curved=bulge, boundaries={"top": "slip"}, solution="taylor-green"),
+        "flux-through-facets": given(
+            ring(2, unevenness=0.8),
+            boundaries={"inner": {"velocity": ["x", "y"]}, "outer": {"velocity": ["x/4", "y/4"]}},
+        ),
         "free-rotation": given(ring(2), force=["x*y", "-1"], boundaries={"default": "slip"}),
         "faceted-ball": given(rounded("tetrahedra", 3, 3), force=["y*z", 0, -1], boundaries={"default": "slip"}),
         "refined-facets": given(ring(2), force=[0, -1], boundaries=STIRRED | {"outer": "slip"}, adapt={"steps": 1}),
@@ -158,8 +170,6 @@ FLOWS = _flows() | _periodic() | _inlets() | _walls() | _media() | _options()
 REFUSALS = _refusals()
 PARTITIONED = {  # large enough for a partitioner, and for multigrid to have levels
     "multigrid": family("voronoi", 24, solution="paper", boundaries={"right": "outflow"}),
-    "multigrid-3d": family(
-        "voronoi-3d", 5, solution="taylor-green", solver={"options": {"mat_partitioning_type": "nonesuch"}}
-    ),
+    "multigrid-3d": family("voronoi-3d", 5, solution="taylor-green"),
 }
 CASES = FLOWS | REFUSALS | PARTITIONED

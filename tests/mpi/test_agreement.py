@@ -42,12 +42,10 @@ def test_petsc_on_one_rank():
     assert_agree(compare(1, "natural", names)[0], names)
 
 
-def test_a_partitioner_gets_the_options_and_gives_way_if_it_is_missing():
-    found, said = compare(3, "natural", PARTITIONED)
+def test_multigrid_on_a_real_partition():
+    found, _ = compare(3, "natural", PARTITIONED)
     assert_agree(found, PARTITIONED)
-    (notice,) = {line for line in said.splitlines() if "partitioner" in line}
-    assert notice.startswith("The partitioner 'nonesuch' failed")
-    assert notice.endswith("so ptscotch takes over.")
+    assert max(line["iterations"] for line in found.values()) < 60
 
 
 def test_indices_of_64_bits():

@@ -69,6 +69,20 @@ def test_a_rank_that_the_others_never_hear_from_ends_them_all(cli):
     assert (result.returncode, result.stdout, result.stderr.count("error: Out of memory")) == (1, "", 1)
 
 
+def test_a_factorisation_and_another_partitioner_take_over_with_one_notice_each(cli):
+    script = (
+        "from vemstokes.cli.main import main\n"
+        "from vemstokes.solvers import driver\n"
+        "driver.TRIAL_ITERATIONS['petsc'] = 3\n"
+        "main()\n"
+    )
+    arguments = "run", write_case(), "--n", 8, "--no-files", "--format", "json"
+    environment = os.environ | {"PETSC_OPTIONS": "-mat_partitioning_type nonesuch"}
+    result = launch(2, sys.executable, "-c", script, *arguments, env=environment)
+    assert [result.stderr.count(f"so {what} takes over") for what in ("ptscotch", "a factorisation")] == [1, 1]
+    assert_same_results(json.loads(result.stdout), json.loads(cli(*arguments).out))
+
+
 def test_a_study_goes_on_after_a_failed_solve_and_resumes(cli):
     sweep = ("run", write_case(), "--sweep", "solver.max_iterations=500,1,600")
     first, second = mpirun(2, *sweep), mpirun(2, *sweep, "--resume")

@@ -4,7 +4,6 @@ Sums of reactions are very accurate, but each reaction has an error that changes
 go by how far the reactions are from the cells' own stress, so they change nothing where the solution is exact.
 """
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -54,9 +53,13 @@ def smoothed(solved: Solved, walls: Walls, doubts: np.ndarray) -> Walls:
         part, tests = orthonormal_basis(rule, k, tangents)
         basis.put(rows, part)
         modes[rows] = rule.mean_products(tests, own := walls.at(rows, rule.offsets))
-        with suppress(SolveError):  # neighbours of too odd a shape for the degree leave the face as it is
-            around, values = _on_neighbours(solved, walls, neighbours.take(rows), rule.origins)
+        around, values = _on_neighbours(solved, walls, neighbours.take(rows), rule.origins)
+        try:
             wide, wide_tests = orthonormal_basis(around, k, tangents)
+        except SolveError:  # neighbours of too odd a shape for the degree leave that face alone as it is
+            for half in np.array_split(rows, 2) if len(rows) > 1 else ():
+                fit(half)
+        else:
             fitted = wide.evaluate(around.mean_products(wide_tests, values), rule.offsets)
             fitted[:, TANGENTIAL] -= (fitted[:, TANGENTIAL] * rule.normals).sum(axis=1, keepdims=True) * rule.normals
             modes[rows] += _limited(rule.mean_products(tests, fitted - own), doubts[rows])

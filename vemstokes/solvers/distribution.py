@@ -37,8 +37,8 @@ def with_options(options: dict[str, Any], overrides: bool = False) -> Iterator[N
 
 
 def cause_of(error: Exception) -> str:
-    """The last line of PETSc's report."""
-    return str(error).splitlines()[-1].partition("] ")[2] or str(error)
+    """The last line of PETSc's report that is no place in its source."""
+    return [line for line in str(error).splitlines() if "() at " not in line][-1].split("] ", 1)[-1]
 
 
 @contextmanager
