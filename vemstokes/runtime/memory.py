@@ -8,9 +8,10 @@ from pathlib import Path
 
 from vemstokes.errors import SolveError
 from vemstokes.runtime.cgroups import enclosing_cgroups
+from vemstokes.runtime.threads import thread_count
 
 _CGROUP_FILES = {1: ("memory.limit_in_bytes", "total_rss"), 2: ("memory.max", "anon")}
-_MALLOC_SETTINGS = {"M_TRIM_THRESHOLD": (-1, 1 << 30), "M_MMAP_MAX": (-4, 0), "M_ARENA_MAX": (-8, 1)}
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 
 _wait_for_room: Callable[[float], None] | None = None
 
@@ -48,12 +49,13 @@ def require_memory(needed: float, what: str, remedy: str, processes: int = 1) ->
 
 
 def reuse_freed_memory() -> None:
-    """Have glibc keep large freed blocks in one heap, since fresh pages cost more than the arithmetic on them.
+    """Have glibc keep large freed blocks in few heaps, since fresh pages cost more than the arithmetic on them.
 
     This is for a process of our own: a program that imports vemstokes keeps its allocator's settings.
     """
     with suppress(AttributeError, OSError, TypeError):
-        for setting in _MALLOC_SETTINGS.values():
+        heaps = 1 + thread_count() // 4  # each has a lock
+        for setting in ((_M_TRIM_THRESHOLD, 1 << 30), (_M_MMAP_MAX, 0), (_M_ARENA_MAX, heaps)):
             ctypes.CDLL(None).mallopt(*setting)
 
 
