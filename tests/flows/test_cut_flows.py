@@ -77,7 +77,7 @@ def excesses(figures, names):
 @pytest.mark.parametrize("seed", range(6))
 def test_placements(seed):
     figures = figures_of(seed)
-    assert excesses(figures, LIMITS if figures["kind"] == "open" else ACCURACY) == {}
+    assert excesses(figures, LIMITS) == {}
 
 
 @pytest.mark.parametrize("seed", HARD_PLACEMENTS.values(), ids=HARD_PLACEMENTS)

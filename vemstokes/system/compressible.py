@@ -6,8 +6,8 @@ from vemstokes.system.auxiliary import AuxiliaryMatrix, Inverter
 from vemstokes.system.linear import LinearSystem
 from vemstokes.system.schur import least_compliances
 
-AUGMENTATION = 1e5
-"""Larger means fewer iterations on long domains, and a worse-conditioned matrix."""
+AUGMENTATION, LOCAL_AUGMENTATION = 1e5, 1e8
+"""Larger means fewer iterations on long domains, and a worse-conditioned matrix. A slit amid other cells needs more."""
 
 
 class CompressibleInverse:
@@ -18,7 +18,8 @@ class CompressibleInverse:
 
     def __init__(self, system: LinearSystem, factorise: Inverter, inside: np.ndarray) -> None:
         self._system, sizes = system, system.sizes
-        softness = least_compliances(system)[:, None, None] / AUGMENTATION * np.eye(sizes.pressure)
+        augmentation = LOCAL_AUGMENTATION if system.discretisation.mesh.cell_halo.any(~inside) else AUGMENTATION
+        softness = least_compliances(system)[:, None, None] / augmentation * np.eye(sizes.pressure)
         self._weights = system.per_cell(
             lambda batch: np.linalg.inv(batch.compliance + softness[batch.cells]) * inside[batch.cells, None, None],
             softness.shape[1:],

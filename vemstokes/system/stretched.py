@@ -39,7 +39,9 @@ def gap_cells(system: LinearSystem) -> np.ndarray:
     mesh, is_gap = system.discretisation.mesh, system.thin_aspects > ORDINARY_ASPECT
     if mesh.dimension == 2:
         cells = mesh.face_cells[mesh.boundary_faces, 0]
-        is_gap[cells] |= np.where(mesh.is_curved_cell, aspects(mesh), system.thin_aspects)[cells] > NARROW_ASPECT
+        is_gap[cells] |= ((system.thin_aspects > NARROW_ASPECT) | mesh.is_curved_cell & (aspects(mesh) > ROUND_ASPECT))[
+            cells
+        ]
     return system.discretisation.with_neighbours(is_gap)
 
 
