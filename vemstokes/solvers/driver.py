@@ -102,6 +102,7 @@ class LinearSolver:
             limit = limit if route is routes[-1] else min(limit, TRIAL_ITERATIONS[route.method])
             if self._backend is None:
                 with phase("setup", self._seconds):
+                    system.halo.team.collect_garbage()  # PETSc keeps the last set-up until all ranks let it go
                     self._backend = route.build(system)
             with phase("solve", self._seconds):
                 goal = Goal(route.method, settings.tolerance, limit, reduction)
