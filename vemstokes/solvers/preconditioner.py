@@ -1,12 +1,13 @@
 """The block triangular preconditioner of the iterative and the PETSc route."""
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from vemstokes.solvers.chebyshev import Chebyshev
 from vemstokes.solvers.means import means_inverse
-from vemstokes.system.auxiliary import Inverters
+from vemstokes.system.auxiliary import Inverters, Solver
 from vemstokes.system.coarse import CoarseSpace
 from vemstokes.system.compressible import CompressibleInverse
 from vemstokes.system.linear import LinearSystem
@@ -56,24 +57,21 @@ class VelocityCycle:
     """
 
     def __init__(self, system: LinearSystem, inverters: Inverters, solved_later: np.ndarray) -> None:
-        self._system, self._coarse, self._is_round = system, CoarseSpace(system), has_round_cells(system)
-        self._solve_coarse = means_inverse(system, self._coarse.matrix(), inverters.multigrid)
-        stretched = stretched_matrix(system, solved_later)
-        self._schwarz = stretched and inverters.schwarz(stretched)
+        self._system, self._is_round, coarse = system, has_round_cells(system), CoarseSpace(system)
+        solve_means = means_inverse(system, coarse.matrix(), inverters.multigrid)
+        self._corrections: list[Solver] = [lambda load: coarse.prolong(solve_means(coarse.restrict(load)))]
+        if stretched := stretched_matrix(system, solved_later):
+            schwarz = partial(_on_bundles, system, inverters.schwarz(stretched))
+            self._corrections.append(schwarz)
         inverses = system.inverse_blocks if system.structure.couples_in_cells else 1 / system.diagonal[:, None]
         inverses = np.repeat(inverses, system.sizes.dimension // inverses.shape[1], axis=1)
         self._smooth = Chebyshev(system.stiffness, inverses, system.constraints.halo, system.constraints.project)
 
     def __call__(self, load: np.ndarray) -> np.ndarray:
-        system, coarse = self._system, self._coarse
-        smoothed = None if self._is_round else self._smooth(load)
-        left = load if smoothed is None else load - system.stiffness(smoothed)
-        velocity = coarse.prolong(self._solve_coarse(coarse.restrict(left)))
-        if smoothed is not None:
-            velocity += smoothed
-        if self._schwarz:
-            left = (load - system.stiffness(velocity)).reshape(-1, load.shape[1] if system.structure.is_scalar else 1)
-            velocity += system.constraints.project(self._schwarz(left).reshape(load.shape))
+        velocity = None if self._is_round else self._smooth(load)
+        for correct in self._corrections:
+            change = correct(load if velocity is None else load - self._system.stiffness(velocity))
+            velocity = change if velocity is None else np.add(velocity, change, out=change)
         return self._smooth(load, velocity)
 
     def solve_roughly(self, load: np.ndarray) -> np.ndarray:
@@ -81,3 +79,8 @@ class VelocityCycle:
         for _ in range(0 if self._system.structure.is_laplacian and self._is_round else 2):
             velocity += self(load - self._system.stiffness(velocity))
         return velocity
+
+
+def _on_bundles(system: LinearSystem, solve: Solver, load: np.ndarray) -> np.ndarray:
+    sides = load if system.structure.is_scalar else load.reshape(-1, 1)
+    return system.constraints.project(solve(sides).reshape(load.shape))
