@@ -18,8 +18,10 @@ class ScalarRoute:
 
     def __init__(self, system: LinearSystem) -> None:
         self.system, operators, dimension = system, system.operators, system.sizes.dimension
-        matrix = operators.velocity_matrix((batch.stiffness for batch in operators.batches), coupled=False)
-        self._solve = factorise(matrix, is_symmetric=True, dimension=dimension)
+        blocks = (batch.stiffness for batch in operators.batches)
+        self._solve = factorise(
+            operators.velocity_matrix(blocks, coupled=False), is_symmetric=True, dimension=dimension
+        )
         self._schur = SchurPreconditioner(system, self._solve, lambda darcy: factorise(darcy.matrix, True, dimension))
 
     def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:

@@ -15,7 +15,7 @@ from vemstokes.system.linear import LinearSystem
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
-LEAN_NUMBERS, LEAN_STEPS, LEAN_REDUCTION = 1e7, 12, 1e3
+LEAN_NUMBERS, LEAN_STEPS, LEAN_REDUCTION = 9e6, 10, 300
 """A cycle with so many numbers in so many steps ends once it has gained this factor: a restart then loses little."""
 
 

@@ -10,7 +10,7 @@ from vemstokes.system.auxiliary import AuxiliaryMatrix, Solver
 
 COARSEST_SIZE = 1000
 LARGEST_FACTORISED_SOLID = 5000
-STRONG_SHARE, STRONG_BLOCK_SHARE = 0.05, 0.02
+STRONG_SHARE, STRONG_BLOCK_SHARE = 0.03, 0.02
 
 
 def algebraic_multigrid(auxiliary: AuxiliaryMatrix) -> Solver:
@@ -31,19 +31,26 @@ def algebraic_multigrid(auxiliary: AuxiliaryMatrix) -> Solver:
         scaled,
         B=(1 if modes is None else modes) / scales,
         symmetry="hermitian" if auxiliary.is_symmetric else "nonsymmetric",
-        strength=(
-            "symmetric",
-            {"theta": STRONG_SHARE if block == 1 else STRONG_BLOCK_SHARE * _coarsens(scaled, modes)},
-        ),
+        strength=_strength(scaled, modes, block),
         # The default weighting draws random numbers, and would change the last digits from run to run.
         smooth=("jacobi", {"weighting": "local", "omega": 1.9}),
         improve_candidates=None,
         presmoother=smoother,
         postsmoother=smoother,
-        max_coarse=COARSEST_SIZE // 10,
+        max_coarse=COARSEST_SIZE // (10 if block > 1 else 5),
     )
+    if modes is None:  # pyamg leaves them in blocks of one, which are slower by half
+        for level in hierarchy.levels[:-1]:
+            level.A, level.P, level.R = level.A.tocsr(), level.P.tocsr(), level.R.tocsr()
     cycle = hierarchy.aspreconditioner("F" if modes is None else "V")  # constants alone coarsen fast, and roughly
     return lambda sides: scales * np.stack([cycle @ side for side in (scales * sides).T.copy()], axis=1)
+
+
+def _strength(matrix: sparse.spmatrix, modes: np.ndarray | None, block: int) -> tuple[str, dict[str, float]]:
+    """Which connections count as strong. Two-point differences have the signs that the classical measure assumes."""
+    if modes is None:
+        return "classical", {"theta": 0.25}
+    return "symmetric", {"theta": STRONG_SHARE if block == 1 else STRONG_BLOCK_SHARE * _coarsens(matrix, modes)}
 
 
 def _coarsens(matrix: sparse.bsr_matrix, modes: np.ndarray | None) -> bool:

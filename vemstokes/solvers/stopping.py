@@ -96,6 +96,7 @@ def iterate(system: LinearSystem, backend: Backend, goal: Goal, start: np.ndarra
         residual, size = system.scaled_residual(solution), system.halo.norm(solution / system.scales)
         previous_norm, norm, floor = norm, system.halo.norm(residual), 4 * _EPSILON * size
         previous_change, change = change, system.halo.norm(correction / system.scales) / (size or 1)
+        del correction  # or it would add to the peak of the next
         defect = system.velocity_defect(solution, residual)
         required = aim * (min(initial, DEFECT_ROOM * norm / defect) if defect else initial)
         has_stalled = norm > (0.5 if norm < 100 * floor else 0.95) * previous_norm and iterations < limit
