@@ -72,7 +72,7 @@ def test_the_sparse_blocks_are_the_operator(system):
 
 
 def test_the_coarse_restriction_is_the_transpose_of_the_prolongation(system):
-    coarse, rng = CoarseSpace(system), np.random.default_rng(0)
+    coarse, rng = CoarseSpace(system).transfers, np.random.default_rng(0)
     means = rng.standard_normal((len(system.constraints.free_faces), system.sizes.dimension))
     residual = system.constraints.project(system.split(rng.standard_normal(system.size))[0])
     assert np.vdot(residual, coarse.prolong(means.copy())) == pytest.approx(np.vdot(coarse.restrict(residual), means))

@@ -58,8 +58,9 @@ class VelocityCycle:
 
     def __init__(self, system: LinearSystem, inverters: Inverters, solved_later: np.ndarray) -> None:
         self._system, self._is_round, coarse = system, has_round_cells(system), CoarseSpace(system)
-        solve_means = means_inverse(system, coarse.matrix(), inverters.multigrid)
-        self._corrections: list[Solver] = [lambda load: coarse.prolong(solve_means(coarse.restrict(load)))]
+        solve_means, transfers = means_inverse(system, coarse.matrix(), inverters.multigrid), coarse.transfers
+        del coarse  # the rest of it would add to the peak
+        self._corrections: list[Solver] = [lambda load: transfers.prolong(solve_means(transfers.restrict(load)))]
         if stretched := stretched_matrix(system, solved_later):
             schwarz = partial(_on_bundles, system, inverters.schwarz(stretched))
             self._corrections.append(schwarz)

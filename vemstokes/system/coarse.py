@@ -9,6 +9,7 @@ from vemstokes.runtime.threads import parallel_map
 from vemstokes.system.condensation import CondensedCells
 from vemstokes.system.linear import LinearSystem
 from vemstokes.vem.assembly import assemble, expand_numbers, interleaved
+from vemstokes.vem.constraints import Constraints
 from vemstokes.vem.element import transpose
 from vemstokes.vem.terms.term import for_each_component
 
@@ -18,6 +19,28 @@ PLAIN_SHARES = {False: 0.05, True: 0.5}
 The symmetric stress form, which does, needs much more: at k = 1 it has no Korn inequality, and the correction would
 overshoot on simplices.
 """
+
+
+class Transfers:
+    """Between the face means (free faces, d) and the unknowns (free faces x `moments`, d)."""
+
+    def __init__(
+        self, constraints: Constraints, moments: int, gradients: sparse.sparray, slopes: sparse.sparray
+    ) -> None:
+        self._constraints, self._moments = constraints, moments
+        self._gradients, self._slopes = Strips(gradients), Strips(slopes)
+        self._gradients_back, self._slopes_back = Strips(gradients.T), Strips(slopes.T)
+
+    def prolong(self, means: np.ndarray) -> np.ndarray:
+        means = self._constraints.project(np.ascontiguousarray(means))
+        unknowns = self._constraints.halo.sum(self._slopes @ (self._gradients @ means))
+        unknowns[:: self._moments] += means
+        return self._constraints.project(unknowns)
+
+    def restrict(self, residual: np.ndarray) -> np.ndarray:
+        """The transpose of `prolong`."""
+        means = self._constraints.halo.sum(self._gradients_back @ (self._slopes_back @ residual))
+        return self._constraints.project(means + residual[:: self._moments])
 
 
 class CoarseSpace:
@@ -50,20 +73,7 @@ class CoarseSpace:
         positions = self._constraints.positions[mesh.cell_faces.values]
         totals = np.bincount(positions + 1, system.viscosities[mesh.cell_faces.rows], 1)[1:]
         slopes = sparse.diags_array(1 / totals.repeat(moments)) @ extension.T @ on_faces
-        self._gradients, self._slopes = Strips(to_cells), Strips(slopes)
-        self._gradients_back, self._slopes_back = Strips(to_cells.T), Strips(slopes.T)
-
-    def prolong(self, means: np.ndarray) -> np.ndarray:
-        """Unknowns (free faces x moments, d) from means (free faces, d)."""
-        means = self._constraints.project(np.ascontiguousarray(means))
-        unknowns = self._constraints.halo.sum(self._slopes @ (self._gradients @ means))
-        unknowns[:: self._system.sizes.face] += means
-        return self._constraints.project(unknowns)
-
-    def restrict(self, residual: np.ndarray) -> np.ndarray:
-        """The transpose of `prolong`."""
-        means = self._constraints.halo.sum(self._gradients_back @ (self._slopes_back @ residual))
-        return self._constraints.project(means + residual[:: self._system.sizes.face])
+        self.transfers = Transfers(self._constraints, moments, to_cells, slopes)
 
     def _gradients_of(self, batch: CondensedCells) -> np.ndarray:
         """The mean gradient (n, d, f) in each cell of a function with these face means."""
