@@ -32,6 +32,14 @@ def test_a_gap_too_large_to_factorise_is_left_to_the_bundles(monkeypatch):
     assert_same_results(bundled, exact)
 
 
+@pytest.mark.parametrize(("name", "is_blamed"), [("gap", True), ("layers", False)])
+def test_a_failure_blames_stretched_cells_only_in_a_gap(name, is_blamed):
+    case, mesh = CASES[name]
+    with pytest.raises(vemstokes.SolveError) as failure:
+        vemstokes.solve(case | {"solver": {"method": "iterative", "max_iterations": 1}}, mesh)
+    assert ("less stretched" in str(failure.value)) == is_blamed
+
+
 def test_a_bundle_is_a_few_whole_columns():
     mesh = generate("cubes", [9, 6, 9], [[0, 1], [0, 0.01], [0, 1]])
     labels = bundles(mesh, np.ones(mesh.cell_count, dtype=bool))

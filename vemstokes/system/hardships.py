@@ -2,7 +2,6 @@
 
 from vemstokes.errors import format_point
 from vemstokes.mesh.parts import largest_in_cells
-from vemstokes.mesh.stretch import aspects
 from vemstokes.system.linear import LinearSystem
 from vemstokes.system.schur import slenderness
 
@@ -10,11 +9,10 @@ from vemstokes.system.schur import slenderness
 def hardships(system: LinearSystem) -> list[tuple[str, str]]:
     """Each cause that is measured to be there, with its remedy."""
     mesh, found = system.discretisation.mesh, []
-    aspect, place = largest_in_cells(mesh, aspects(mesh))
+    aspect, place = largest_in_cells(mesh, system.thin_aspects)
     if aspect > 5:
-        found.append(
-            (f"cells have an aspect of up to {aspect:.3g}, at {format_point(place)}", "make them less stretched")
-        )
+        cause = f"cells in a thin gap have an `aspect` of up to {aspect:.3g}, at {format_point(place)}"
+        found.append((cause, "make them less stretched"))
     if (length := slenderness(mesh) / 2) > 50:
         found.append((f"the domain is {length:.3g} times as long as it is wide", "solve a shorter part of the domain"))
     resistances = system.viscosities + system.drags * mesh.cell_diameters**2
