@@ -53,9 +53,17 @@ def figures(solution):
         on_lines = [value for value in listed(name, lines) if value is not None]
         return np.append(listed(name, record.get("probes", [])), on_lines)
 
+    def in_cells(modes):
+        """Values at a few points round each centroid. Modes would not do: round-off chooses a square's axes."""
+        mesh, rng = solution.mesh, np.random.default_rng(0)
+        cells = np.arange(mesh.cell_count).repeat(8)
+        widths = mesh.cell_geometry.measures / mesh.cell_diameters ** (mesh.dimension - 1)
+        offsets = rng.uniform(-0.4, 0.4, (len(cells), mesh.dimension)) * widths[cells, None]
+        return solution.in_cells(modes, mesh.cell_geometry.centroids[cells] + offsets, cells).ravel()
+
     found = {name: listed(name, sides) for name in ("measure", "flux", "force", "torque")} | {
-        "velocity": np.append(solution.velocity_modes, at_points("velocity")),
-        "pressure": np.concatenate([solution.pressure_modes.ravel(), at_points("pressure"), listed("pressure", sides)]),
+        "velocity": np.append(in_cells(solution.velocity_modes), at_points("velocity")),
+        "pressure": np.concatenate([in_cells(solution.pressure_modes), at_points("pressure"), listed("pressure", sides)]),
         "shear": [value for side in sides for value in side["shear"].values()],
         "flow_rate": listed("flow_rate", record.get("periodic", [])),
         "pressure_drop": listed("pressure_drop", record.get("periodic", [])),
