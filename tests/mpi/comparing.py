@@ -63,7 +63,9 @@ def figures(solution):
 
     found = {name: listed(name, sides) for name in ("measure", "flux", "force", "torque")} | {
         "velocity": np.append(in_cells(solution.velocity_modes), at_points("velocity")),
-        "pressure": np.concatenate([in_cells(solution.pressure_modes), at_points("pressure"), listed("pressure", sides)]),
+        "pressure": np.concatenate(
+            [in_cells(solution.pressure_modes), at_points("pressure"), listed("pressure", sides)]
+        ),
         "shear": [value for side in sides for value in side["shear"].values()],
         "flow_rate": listed("flow_rate", record.get("periodic", [])),
         "pressure_drop": listed("pressure_drop", record.get("periodic", [])),

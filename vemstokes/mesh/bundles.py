@@ -12,20 +12,24 @@ MOST_CELLS = {2: 100_000, 3: 3000}
 """In one line. Where the cells are not aligned, the lines run together."""
 
 
+def lines(mesh: Mesh, is_chosen: np.ndarray) -> np.ndarray:
+    """The line (cells,) of each of the chosen cells (cells,). Every other cell is a line of its own."""
+    measures, pairs = mesh.face_geometry.measures, mesh.face_cells
+    largest = np.maximum.reduceat(measures[mesh.cell_faces.values], mesh.cell_faces.offsets[:-1])
+    is_large = (measures[:, None] > LARGE_FACE * largest[pairs]).any(axis=1)
+    return connected_labels(mesh.cell_count, pairs[is_large & np.append(is_chosen, False)[pairs].all(axis=1)])
+
+
 def bundles(mesh: Mesh, is_chosen: np.ndarray) -> np.ndarray:
     """The bundle (cells,) of each of the chosen cells (cells,), and -1 for the others."""
-    labels, measures, pairs = np.full(mesh.cell_count, -1), mesh.face_geometry.measures, mesh.face_cells
+    labels = np.full(mesh.cell_count, -1)
     if not is_chosen.any():
         return labels
-    largest = np.maximum.reduceat(measures[mesh.cell_faces.values], mesh.cell_faces.offsets[:-1])
-    joins = np.append(is_chosen, False)[pairs].all(axis=1) & (measures[:, None] > LARGE_FACE * largest[pairs]).any(
-        axis=1
-    )
     centroids = mesh.cell_geometry.centroids[is_chosen]
-    lines = _halved(connected_labels(mesh.cell_count, pairs[joins])[is_chosen], centroids, MOST_CELLS[mesh.dimension])
+    parts = _halved(lines(mesh, is_chosen)[is_chosen], centroids, MOST_CELLS[mesh.dimension])
     # A line that has run together with others is a bundle in itself.
-    is_wide = np.bincount(lines) > MOST_CELLS[mesh.dimension] / 4
-    labels[is_chosen] = _halved(is_wide * (1 + np.arange(len(is_wide))), _means(lines, centroids), MOST_LINES)[lines]
+    is_wide = np.bincount(parts) > MOST_CELLS[mesh.dimension] / 4
+    labels[is_chosen] = _halved(is_wide * (1 + np.arange(len(is_wide))), _means(parts, centroids), MOST_LINES)[parts]
     return labels
 
 

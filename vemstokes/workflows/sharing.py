@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from vemstokes.mesh.bundles import lines
 from vemstokes.mesh.ragged import Ragged
+from vemstokes.mesh.topology import neighbour_pairs
 from vemstokes.problem.parts import Parts
 from vemstokes.problem.problem import Problem
 from vemstokes.runtime.progress import phase
@@ -69,13 +71,12 @@ def _cutter(whole: Plan, owners: np.ndarray, ranks: int) -> Callable[[int], Plan
 
 
 def _graph(problem: Problem) -> sparse.csr_array:
-    """The cells' neighbours. Most links across a stretched cell's small faces are left out, to draw the cuts there."""
+    """The cells' neighbours. Two lines of stretched cells keep only one link, so that the cuts run between lines."""
     mesh = problem.mesh
-    faces = np.concatenate([np.flatnonzero(mesh.face_cells[:, 1] >= 0), problem.periodic[:, 0]])
-    pairs, measures = mesh.face_cells[faces], mesh.face_geometry.measures
-    pairs[len(pairs) - len(problem.periodic) :, 1] = mesh.face_cells[problem.periodic[:, 1], 0]
-    largest = np.maximum.reduceat(measures[mesh.cell_faces.values], mesh.cell_faces.offsets[:-1])
-    is_weak = np.random.default_rng(0).random(len(faces)) * largest[pairs].min(axis=1) > 2 * measures[faces]
-    pairs = pairs[~(is_weak & stretched_cells(mesh)[pairs].all(axis=1)) & (pairs[:, 0] != pairs[:, 1])]
+    pairs = np.vstack([neighbour_pairs(mesh), mesh.face_cells[problem.periodic, 0]])
+    labels = np.sort(lines(mesh, stretched_cells(mesh))[pairs], axis=1)
+    is_kept = labels[:, 0] == labels[:, 1]
+    is_kept[np.unique(labels @ [mesh.cell_count, 1], return_index=True)[1]] = True
+    pairs = pairs[is_kept & (pairs[:, 0] != pairs[:, 1])]
     links = np.ones(2 * len(pairs), dtype=bool), tuple(np.vstack([pairs, pairs[:, ::-1]]).T)
     return sparse.csr_array(links, shape=(mesh.cell_count,) * 2)
