@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import pairwise
 from math import prod
 from typing import Any
 
@@ -31,6 +32,7 @@ class SharedHalo(Halo):
         # A root for each copy that is lent: PETSc can move rows of any width, but cannot add all of them.
         ranked, starts = np.argsort(numbers, kind="stable"), np.cumsum([0, *map(len, requests)])
         self._lent = ranked[np.searchsorted(numbers, np.concatenate(requests), sorter=ranked)]
+        self._neighbours = [slice(start, end) for start, end in pairwise(starts) if end > start]
         firsts = team.exchange(starts[:-1].tolist())
         roots = np.concatenate([first + np.arange(len(part)) for first, part in zip(firsts, by_owner, strict=True)])
         self._forest = PETSc.SF().create(PETSc.COMM_WORLD)
@@ -49,13 +51,14 @@ class SharedHalo(Halo):
         return self._owners
 
     def owned(self, values: np.ndarray) -> np.ndarray:
-        return self._by_thing(values)[self._own].reshape(
-            len(values) // max(1, self.count) * len(self._own), *values.shape[1:]
-        )
+        length = len(values) // max(1, self.count) * len(self._own)
+        return self._by_thing(values).take(self._own, axis=0).reshape(length, *values.shape[1:])
 
     def sum(self, share: np.ndarray) -> np.ndarray:
         rows = self._by_thing(share)
-        np.add.at(rows, self._lent, self._send("reduce", rows[self._ghosts], len(self._lent)))
+        received = self._send("reduce", rows[self._ghosts], len(self._lent))
+        for neighbour in self._neighbours:  # none has a row twice, and np.add.at is many times slower
+            rows[self._lent[neighbour]] += received[neighbour]
         return self.copy(rows.reshape(share.shape))
 
     def copy(self, values: np.ndarray) -> np.ndarray:
