@@ -41,7 +41,7 @@ def missing_mesh(name: str, origin: Source) -> InputError:
 def scaled(mesh: Mesh, scale: float | None) -> Mesh:
     if scale is None:
         return mesh
-    extent, reach = scale * float(np.ptp(mesh.points, axis=0).max()), scale * float(np.abs(mesh.points).max())
+    extent, reach = scale * mesh.extent, scale * float(np.abs(mesh.points).max())
     if extent < 1 / MAX_COORDINATE or reach > MAX_COORDINATE:
         raise InputError(
             f"This makes the mesh {extent:.3g} across, and lengths must lie between {1 / MAX_COORDINATE:g} and "

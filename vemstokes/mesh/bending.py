@@ -72,7 +72,7 @@ def _largest_miss(mesh: Mesh, level: LevelSet) -> float:
     if mesh.curves is None or not len(faces := level.faces[mesh.is_curved_face[level.faces]]):
         return 0.0
     points = mesh.surface(faces, gauss_grid(mesh.curves.degree, mesh.dimension - 1)[0]).points
-    return float(np.abs(_distances(level, points)[0]).max() / np.ptp(mesh.points, axis=0).max())
+    return float(np.abs(_distances(level, points)[0]).max() / mesh.extent)
 
 
 def _bend(mesh: Mesh, levels: Sequence[LevelSet], degree: int) -> Mesh:

@@ -24,8 +24,8 @@ class BlockPreconditioner:
     """
 
     def __init__(self, system: LinearSystem, inverters: Inverters, factorises: Factorised) -> None:
-        self._system, in_gaps = system, (gap_cells(system) & (factorises == "gaps")) | (factorises == "all")
-        halo = system.discretisation.mesh.cell_halo
+        self._system, halo = system, system.discretisation.mesh.cell_halo
+        in_gaps = gap_cells(system) if factorises == "gaps" else np.full(len(system.levels), factorises == "all")
         self._solve_gaps = CompressibleInverse(system, inverters.exact, in_gaps) if halo.any(in_gaps) else None
         self._blocks = None
         if halo.any(~in_gaps):

@@ -39,9 +39,8 @@ def gap_cells(system: LinearSystem) -> np.ndarray:
     mesh, is_gap = system.discretisation.mesh, system.thin_aspects > ORDINARY_ASPECT
     if mesh.dimension == 2:
         cells = mesh.face_cells[mesh.boundary_faces, 0]
-        is_gap[cells] |= ((system.thin_aspects > NARROW_ASPECT) | mesh.is_curved_cell & (aspects(mesh) > ROUND_ASPECT))[
-            cells
-        ]
+        is_narrow = (system.thin_aspects > NARROW_ASPECT) | (mesh.is_curved_cell & (aspects(mesh) > ROUND_ASPECT))
+        is_gap[cells] |= is_narrow[cells]
     return system.discretisation.with_neighbours(is_gap)
 
 

@@ -28,11 +28,8 @@ def boundary_velocity(space: Space, problem: Problem, surveyed: BoundarySurvey |
     for pair in problem.pairs:
         if pair.flow_rate is not None:
             faces = problem.periodic[np.isin(problem.periodic[:, 0], pair.faces)]
-            moments[faces, 0] = (
-                -pair.flow_rate
-                / sum_over(space.mesh, pair.faces, geometry.shadows[pair.faces])
-                * geometry.normals[faces[:, :1]]
-            )
+            area = sum_over(space.mesh, pair.faces, geometry.shadows[pair.faces])
+            moments[faces, 0] = -pair.flow_rate / area * geometry.normals[faces[:, :1]]
     return moments
 
 

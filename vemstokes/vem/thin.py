@@ -38,7 +38,7 @@ def thin_aspects(problem: Problem) -> np.ndarray:
             stiffnesses += problem.drag(cells, centroids)[:, 0, 0] * (mesh.cell_diameters / result) ** 2
         first, second = stiffnesses[mesh.face_cells.T]
         is_wall = (mesh.face_cells[:, 1] < 0) | (np.maximum(first / second, second / first) > WALL_CONTRAST)
-        slenderness = np.ptp(mesh.points, axis=0).max() / gap_widths(mesh, is_wall)
+        slenderness = mesh.extent / gap_widths(mesh, is_wall)
         result = np.minimum(result, slenderness / mesh.dimension**1.5)
         result[mesh.face_cells[wedge_faces(mesh), 0]] = 1
     return result
