@@ -7,21 +7,24 @@ from scipy import sparse
 
 from vemstokes.solvers.factorisation import Factoriser, factorise, factorise_with_pivots
 from vemstokes.solvers.krylov import conjugate_gradients, gmres
+from vemstokes.system.auxiliary import Solver
 from vemstokes.system.blocks import whole_matrix
 from vemstokes.system.compressible import CompressibleInverse
 from vemstokes.system.linear import LinearSystem
+from vemstokes.system.multifrontal import DIGITS, multifrontal_inverse
 from vemstokes.system.schur import SchurPreconditioner
 
 
 class ScalarRoute:
-    """For a velocity block of d Laplacians: factorise one, and run CG on the pressure's Schur complement."""
+    """For a velocity block of d Laplacians: factorise one, and run CG on the pressure's Schur complement.
 
-    def __init__(self, system: LinearSystem) -> None:
-        self.system, operators, dimension = system, system.operators, system.sizes.dimension
-        blocks = (batch.stiffness for batch in operators.batches)
-        self._solve = factorise(
-            operators.velocity_matrix(blocks, coupled=False), is_symmetric=True, dimension=dimension
-        )
+    Another inverse may be given, which is right to about so many `digits`. A cycle then aims no further.
+    """
+
+    def __init__(self, system: LinearSystem, inverse: Solver | None = None, digits: float = 15) -> None:
+        self.system, self._accuracy, dimension = system, 10.0**-digits, system.sizes.dimension
+        blocks = (batch.stiffness for batch in system.operators.batches)
+        self._solve = inverse or factorise(system.operators.velocity_matrix(blocks, coupled=False), True, dimension)
         self._schur = SchurPreconditioner(system, self._solve, lambda darcy: factorise(darcy.matrix, True, dimension))
 
     def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
@@ -40,10 +43,16 @@ class ScalarRoute:
             return deflate(self._schur(scaled / scales) / scales)
 
         defect = deflate(scales * (operators.continuity(self._solve(momentum), 0 * continuity) - continuity))
-        target = max(target, 1e-15 * float(np.linalg.norm(defect)))
+        target = max(target, self._accuracy * float(np.linalg.norm(defect)))
         scaled, taken = conjugate_gradients(schur_complement, precondition, defect, target, steps)
         pressure = scales * scaled
         return system.join(self._solve(momentum - operators.gradient(pressure)), pressure), max(1, taken)
+
+
+def frontal_route(system: LinearSystem) -> ScalarRoute | None:
+    """The scalar route with a leaner inverse, where that pays."""
+    inverse = multifrontal_inverse(system)
+    return inverse and ScalarRoute(system, inverse, DIGITS)
 
 
 class FactorisedRoute(ABC):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vemstokes.runtime.progress import phase
-from vemstokes.solvers.direct import CoupledRoute, PivotedRoute, ScalarRoute
+from vemstokes.solvers.direct import CoupledRoute, PivotedRoute, ScalarRoute, frontal_route
 from vemstokes.solvers.factorisation import Factoriser
 from vemstokes.solvers.failures import failure
 from vemstokes.solvers.iterative import IterativeRoute
@@ -27,7 +27,8 @@ TRIAL_ITERATIONS = {"iterative": 400, "petsc": 400, "direct": 150}
 class Route(NamedTuple):
     name: str
     method: str
-    build: Callable[[LinearSystem], Backend]
+    build: Callable[[LinearSystem], Backend | None]
+    """None if it finds that the system does not suit it."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,9 @@ class LinearSolver:
                 with phase("setup", self._seconds):
                     system.halo.team.collect_garbage()  # PETSc keeps the last set-up until all ranks let it go
                     self._backend = route.build(system)
+            if self._backend is None:
+                self._failed.add(route.name)
+                continue
             with phase("solve", self._seconds):
                 goal = Goal(route.method, settings.tolerance, limit, reduction)
                 attempts.append(last := iterate(system, self._backend, goal, start))
@@ -126,11 +130,12 @@ class LinearSolver:
                 Route("factorised", "petsc", partial(route, factorises="all")),
             ]
             return routes[1:] if factorises == "all" else routes[: 1 + (self._settings.direct_routes > 0)]
+        scalar = [Route("frontal", "direct", frontal_route), Route("scalar", "direct", ScalarRoute)]
         direct = [
-            Route("scalar", "direct", ScalarRoute),
-            Route("coupled", "direct", partial(CoupledRoute, factoriser=self._factoriser)),
-            Route("pivoted", "direct", PivotedRoute),
+            scalar if system.structure.is_laplacian else [],
+            [Route("coupled", "direct", partial(CoupledRoute, factoriser=self._factoriser))],
+            [Route("pivoted", "direct", PivotedRoute)],
         ]
         iterative = Route("iterative", "iterative", partial(IterativeRoute, factorises=self._settings.factorises))
         first = [iterative] if self._settings.method == "iterative" else []
-        return first + direct[0 if system.structure.is_laplacian else 1 : self._settings.direct_routes]
+        return first + [route for routes in direct[: self._settings.direct_routes] for route in routes]

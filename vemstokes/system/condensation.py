@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vemstokes.vem.dense import multiply_columns
 from vemstokes.vem.element import Elements, transpose
 from vemstokes.vem.forms import divergence
 from vemstokes.vem.terms.term import Linearisation, as_columns, for_each_component
@@ -40,9 +41,8 @@ class CondensedCells:
         return CondensedCells(**{name: array[rows] for name, array in vars(self).items()})
 
     def viscous_force(self, face_moments: np.ndarray, out: np.ndarray) -> None:
-        """`stiffness` times face moments, both (n, M, d). For so few columns, BLAS is quicker with one at a time."""
-        columns, results = (transpose(as_columns(array, self.stiffness))[..., None] for array in (face_moments, out))
-        np.matmul(self.stiffness[:, None], columns, out=results)
+        """`stiffness` times face moments, both (n, M, d)."""
+        multiply_columns(self.stiffness, as_columns(face_moments, self.stiffness), as_columns(out, self.stiffness))
 
     def pressure_force(self, pressure: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """`gradient` times the batch's part of a pressure (cells, P): (n, M, d)."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from vemstokes.errors import SolveError
 from vemstokes.problem.motions import RigidMotion
+from vemstokes.vem.dense import inverse_cholesky
 from vemstokes.vem.monomials import differentiate, monomial_values, space_size
 from vemstokes.vem.quadrature import Rule
 
@@ -104,25 +105,28 @@ def orthonormal_basis(rule: Rule, degree: int, tangents: np.ndarray | None = Non
     extents = np.abs(coordinates).max(axis=2, keepdims=True)
     transforms = (axes if tangents is None else axes @ tangents) / extents
     monomials = monomial_values(coordinates / extents, degree)
-    coefficients = _inverse_cholesky(rule.mean_products(monomials, monomials), shift=1e-13 if degree > 6 else 0)
+    coefficients = _orthonormaliser(rule.mean_products(monomials, monomials), shift=1e-13 if degree > 6 else 0)
     values = coefficients @ monomials
     # A pass leaves an error of eps times the Gram matrix's condition number, which the next pass removes.
     for _ in range((degree > 2) + (degree > 6)):
-        correction = _inverse_cholesky(rule.mean_products(values, values))
+        correction = _correction(rule.mean_products(values, values))
         coefficients, values = correction @ coefficients, correction @ values
     return Basis(degree, rule.origins, transforms, coefficients), values
 
 
-def _inverse_cholesky(gram: np.ndarray, shift: float = 0) -> np.ndarray:
+def _orthonormaliser(gram: np.ndarray, shift: float = 0) -> np.ndarray:
     """The lower triangular X (n, m, m) with X gram X^T = I, after the diagonal is raised by the share `shift`."""
-    size = gram.shape[1]
+    identity = np.eye(gram.shape[1])
     try:
-        lower = np.linalg.cholesky(gram * (1 + shift * np.eye(size)) if shift else gram)
+        return inverse_cholesky(gram * (1 + shift * identity) if shift else gram)
     except np.linalg.LinAlgError:
         raise SolveError("A cell or face is too distorted for polynomials of this degree. Lower k or remesh.") from None
-    inverse = np.zeros_like(lower)
-    for row in range(size):  # forward substitution over the whole batch; NumPy has no triangular solve
-        inverse[:, row, :row] = -(lower[:, row, None, :row] @ inverse[:, :row, :row])[:, 0]
-        inverse[:, row, row] = 1
-        inverse[:, row, : row + 1] /= lower[:, row, row, None]
-    return inverse
+
+
+def _correction(gram: np.ndarray) -> np.ndarray:
+    """The same for a `gram` that is often so near to I that the first order gives every digit."""
+    identity = np.eye(gram.shape[1])
+    defect = identity - gram
+    if not max(defect.max(), -defect.min()) < 1e-9:
+        return _orthonormaliser(gram)
+    return identity + defect * (np.tri(len(identity)) - identity / 2)

@@ -1,0 +1,126 @@
+"""The inverse of a symmetric, definite velocity block that acts on each component alike, straight from the cells.
+
+A sparse library needs the assembled matrix, and then finds its dense blocks again and takes them one by one. Here
+they are known, and those of like size are one array.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from vemstokes.runtime.threads import in_turns
+from vemstokes.system.elimination import eliminate
+from vemstokes.system.fronts import ABSENT, Joins, Stage, plan_stages, stored_blocks
+from vemstokes.system.linear import LinearSystem
+from vemstokes.system.operators import CellOperators
+from vemstokes.vem.dense import multiply_columns
+from vemstokes.vem.element import transpose
+
+DIGITS = 5.5
+"""What a solve with it can be relied on for."""
+FEWEST_ROWS = 100_000
+"""Below this, and in 3D, the sparse library is as quick."""
+MOST_FILL = 0.5
+"""The inverse's size over that of the cells' matrices, for each halving. Round cells give 0.2 to 0.4."""
+
+
+@dataclass(frozen=True)
+class Fronts:
+    """What a solve needs of n joins: the `matrices` [A_ii^-1, -A_ii^-1 A_ir], and where their vectors stand.
+
+    Among the values, in the order of elimination, the faces are `own`, and the matrices multiply the `columns`
+    (n, s + r). The rims' loads are `passed` to the next stage. `to_faces` (2, n, s) and `to_rim` (n, r) are the loads
+    that the last stage passed to these joins. Values and loads are (any, moments, c), and end in a row of zeros.
+    """
+
+    matrices: np.ndarray
+    own: slice
+    columns: np.ndarray
+    passed: slice
+    to_faces: np.ndarray
+    to_rim: np.ndarray
+
+    def forward(self, values: np.ndarray, received: np.ndarray, loads: np.ndarray) -> None:
+        own, passed = values[self.own], loads[self.passed]
+        for half in self.to_faces:
+            own += received.take(half.ravel(), axis=0)
+        _multiply(transpose(self.matrices[:, :, self.matrices.shape[1] :]), own, passed)
+        passed += received.take(self.to_rim.ravel(), axis=0)
+
+    def backward(self, values: np.ndarray) -> None:
+        _multiply(self.matrices, values.take(self.columns, axis=0), values[self.own])
+
+
+class MultifrontalInverse:
+    """It is kept and applied in single precision, since a solve takes as long as reading it does.
+
+    `unit` is the size of the block's entries, which may be beyond that precision's range.
+    """
+
+    def __init__(self, operators: CellOperators, stages: list[Stage], unit: float) -> None:
+        """Raises NumPy's `LinAlgError` if the block is not definite."""
+        self._moments, self._unit = operators.sizes.face, unit
+        self._order = np.concatenate([joins.faces.ravel() for stage in stages for joins in stage.joins] + [[ABSENT]])
+        self._slots = np.empty(len(operators.constraints.free_faces) + 1, dtype=int)
+        self._slots[self._order] = np.arange(len(self._order))
+        self._slots[ABSENT] = ABSENT
+        self._stages: list[list[Fronts]] = []
+        start, starts_below = 0, np.empty(0, dtype=int)
+        for stage, matrices in zip(stages, eliminate(operators, stages, unit), strict=True):
+            starts, loaded, fronts = np.full(stage.group_count, ABSENT), 0, []
+            for joins, solvers in zip(stage.joins, matrices, strict=True):
+                starts[joins.groups] = loaded + np.arange(len(joins.groups)) * joins.rim.shape[1]
+                own, passed = slice(start, start + joins.faces.size), slice(loaded, loaded + joins.rim.size)
+                columns = self._slots[np.hstack([joins.faces, joins.rim // 2])]
+                fronts.append(Fronts(solvers, own, columns, passed, *_sources(joins, starts_below)))
+                start, loaded = own.stop, passed.stop
+            self._stages += [fronts] if fronts else []
+            starts_below = starts
+
+    def __call__(self, load: np.ndarray) -> np.ndarray:
+        """For loads (free faces x moments, c)."""
+        shape, scale = (self._moments, load.shape[1]), max(load.max(), -load.min()) or 1.0
+        by_face = np.zeros((len(self._slots), *shape), np.float32)
+        np.multiply(load.reshape(-1, *shape), 1 / scale, out=by_face[:-1])
+        values, received = by_face.take(self._order, axis=0), by_face[-1:]
+        for stage in self._stages:
+            loads = np.empty((stage[-1].passed.stop + 1, *shape), np.float32)
+            loads[-1] = 0
+            in_turns(partial(Fronts.forward, values=values, received=received, loads=loads), stage)
+            received = loads
+        for stage in reversed(self._stages):
+            in_turns(partial(Fronts.backward, values=values), stage)
+        return np.multiply(values.take(self._slots[:-1], axis=0).reshape(load.shape), scale / self._unit, dtype=float)
+
+
+def multifrontal_inverse(system: LinearSystem) -> MultifrontalInverse | None:
+    """None where it would not pay, as for thin cells in curved layers, which no straight cut follows."""
+    mesh, (first, second) = system.discretisation.mesh, system.constraints.face_cells.T
+    if mesh.dimension > 2 or len(system.diagonal) < FEWEST_ROWS or mesh.cell_count < 2 or np.any(first == second):
+        return None
+    stages = plan_stages(system.operators)
+    if stored_blocks(stages) > MOST_FILL * np.log2(2 * mesh.cell_count) * np.sum(mesh.cell_faces.counts**2):
+        return None
+    try:
+        return MultifrontalInverse(system.operators, stages, float(system.diagonal.mean()))
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _sources(joins: Joins, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`to_faces` and `to_rim`, if the groups below have their loads from these `starts`. Single cells pass none."""
+    size, to_rim = joins.faces.shape[1], np.full(joins.rim.shape, ABSENT)
+    first, second = (
+        np.where((places == ABSENT) | (start == ABSENT), ABSENT, start + places)
+        for start, places in zip(starts[joins.halves, None], joins.places, strict=True)
+    )
+    for sources, part in zip((first, second), joins.parts, strict=True):
+        np.maximum(to_rim[:, part], sources[:, size:], out=to_rim[:, part])
+    return np.stack([first[:, :size], second[:, :size]]), to_rim
+
+
+def _multiply(matrices: np.ndarray, vectors: np.ndarray, out: np.ndarray) -> None:
+    """Matrices (n, a, b) times vectors of n b rows in all."""
+    (count, height, width), columns = matrices.shape, out.shape[-1]
+    multiply_columns(matrices, vectors.reshape(count, width, columns), out.reshape(count, height, columns))
