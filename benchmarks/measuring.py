@@ -1,5 +1,6 @@
 """Timing whole processes, side by side."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -8,6 +9,8 @@ import tempfile
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -42,8 +45,15 @@ def multigrid_baseline(n: int) -> Command:
     return [sys.executable, str(Path(__file__).resolve().with_name("ngsolve_multigrid.py")), str(n)]
 
 
+@cache
+def compile_package() -> None:
+    """pip does so for the rival, but not for an editable install, and Python may be told to keep no bytecode."""
+    compileall.compile_dir(Path(find_spec("vemstokes").origin).parent, quiet=1)
+
+
 def run(command: Command) -> Run:
     """One run in an empty folder, on two cores."""
+    compile_package()
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "case.yaml").write_text("k: 2")

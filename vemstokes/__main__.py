@@ -1,4 +1,4 @@
-from vemstokes.cli.main import main
+from vemstokes.cli.main import program
 
 if __name__ == "__main__":
-    main()
+    program()

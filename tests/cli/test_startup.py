@@ -1,5 +1,7 @@
 """What a small run leaves unloaded, and what stands in for it."""
 
+import importlib.metadata
+import os
 import subprocess
 import sys
 
@@ -11,7 +13,7 @@ UNNEEDED = {
     *("sympy", "matplotlib", "meshio", "PIL", "pyamg", "rich", "multiprocessing", "numpy.f2py", "numpy.testing"),
     *("scipy.special", "scipy.spatial", "scipy.ndimage", "scipy.io", "scipy.sparse.csgraph"),
     *("scipy.linalg", "scipy.sparse.linalg"),
-    *("vemstokes.meshfiles", "vemstokes.mesh.cutting"),
+    *("vemstokes.meshfiles", "vemstokes.mesh.cutting", "vemstokes.system.multifrontal"),
 }
 CASES = {
     "named": "solution: paper",
@@ -46,6 +48,21 @@ def test_numpys_tools_and_the_collector_work_after_the_imports(tmp_path):
     statement = "import gc, numpy; print(gc.isenabled(), numpy.testing.assert_equal.__name__)"
     printed = run_and_then(statement, "mesh", "generate", "quads", "--n", "2", cwd=tmp_path)
     assert printed.split()[-2:] == ["True", "assert_equal"]
+
+
+def test_package_metadata_works_after_the_imports(tmp_path):
+    statement = "import importlib.metadata; print(importlib.metadata.version('click'))"
+    printed = run_and_then(statement, "mesh", "generate", "quads", "--n", "2", cwd=tmp_path)
+    assert printed.split()[-1] == importlib.metadata.version("click")
+
+
+def test_the_quick_exit_keeps_the_status_the_output_and_the_handlers():
+    code = "import atexit, sys\nfrom vemstokes.cli.startup import quick_exit\n"
+    code += "class Late:\n    def __del__(self): print('taken apart')\nlate = Late()\n"
+    code += "with quick_exit():\n    atexit.register(print, 'handled', end='')\n    sys.exit(3)"
+    buffered = os.environ | {"PYTHONUNBUFFERED": ""}
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=buffered)
+    assert (result.returncode, result.stdout) == (3, "handled")
 
 
 class Recorder(dict):

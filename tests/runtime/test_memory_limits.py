@@ -88,8 +88,8 @@ def test_the_estimate_covers_the_measured_peak_of_many_threads(cli, tmp_path, mo
     monkeypatch.setattr(threads, "_requested", None)  # so that the flag does not outlast the test
     estimate = json.loads(cli("check", "case.yaml", "--threads", 64, "--format", "json").out)["memory_gb"] * 1e9
     # VmHWM starts afresh at exec, where ru_maxrss would begin at the size of this process.
-    script = "import atexit, runpy; atexit.register(lambda: print(open('/proc/self/status').read()))\n"
-    script += "runpy.run_module('vemstokes', run_name='__main__')"
+    script = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))\n"
+    script += "from vemstokes.cli.main import main; main()"
     command = [PROGRAM[0], "-c", script, "run", "case.yaml", "--threads", "64", "--no-files"]
     arenas_of_64_cores = os.environ | {"MALLOC_ARENA_MAX": "512"}
     words = subprocess.check_output(command, env=arenas_of_64_cores, text=True).split()

@@ -14,6 +14,7 @@ import click
 
 from vemstokes import __version__
 from vemstokes.cli import console, init, mesh, options, permeability, report, solving
+from vemstokes.cli.startup import quick_exit
 from vemstokes.errors import InputError, VemStokesError
 from vemstokes.output.files import remove_unfinished
 from vemstokes.runtime.launchers import launch, leave_slurm_step
@@ -44,6 +45,12 @@ for command in (
     mesh.mesh,
 ):
     vemstokes.add_command(command)
+
+
+def program() -> None:
+    """`main`, for a process that runs nothing else."""
+    with quick_exit():
+        main()
 
 
 def main() -> None:

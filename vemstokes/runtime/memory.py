@@ -4,6 +4,7 @@ import ctypes
 import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from vemstokes.errors import SolveError
@@ -89,8 +90,13 @@ def _address_space_room(root: Path) -> float:
     return float("inf")
 
 
+@cache
+def _memory_cgroups(root: Path) -> list[tuple[int, Path]]:
+    return [(version, folder) for version, folder in enclosing_cgroups("memory", root) if os.path.isdir(folder)]
+
+
 def _cgroup_rooms(root: Path) -> Iterator[float]:
-    for version, folder in enclosing_cgroups("memory", root):
+    for version, folder in _memory_cgroups(root):
         limit_file, usage = _CGROUP_FILES[version]
         # An unlimited group says "max". Page cache is reclaimable, so only anonymous memory counts as used.
         with suppress(OSError, ValueError):

@@ -10,7 +10,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from vemstokes.analysis.drift import as_solution
-from vemstokes.analysis.estimator import error_indicators
 from vemstokes.analysis.quantities import measure
 from vemstokes.analysis.record import Record
 from vemstokes.analysis.solution import Solution
@@ -120,6 +119,8 @@ def settle(system: LinearSystem, plan: Plan) -> None:
 
 def add_estimate(solved: Solved, record: Record) -> Record:
     """The indicators go to the solution's cell fields."""
+    from vemstokes.analysis.estimator import error_indicators
+
     indicators = solved.solution.cell_fields["estimate"] = error_indicators(solved)
     return replace(record, estimate=solved.solution.mesh.cell_halo.norm(indicators))
 
