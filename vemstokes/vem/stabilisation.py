@@ -10,17 +10,31 @@ from vemstokes.vem.quadrature import face_rule
 
 ENHANCED_WEIGHT = {2: 5.0, 3: 2.0}
 """By dimension. In 3D the errors are alike from 2 to 5, and multigrid prefers 2."""
+MOST_EXCESS = {2: np.inf, 3: 8.0}
+"""Of a small face's weight over the energy of a jump there. In 2D a limit gains nothing."""
 
 
 def stabilisation(elements: Elements, scheme: str, strengths: np.ndarray) -> np.ndarray:
     """`strengths` (n,) times h^(d-2) times the sum of the products of the moments of u - R u and v - R v (n, N, N)."""
     dimension = elements.sizes.dimension
-    weights = strengths * elements.diameters ** (dimension - 2)
+    weights = (strengths * elements.diameters ** (dimension - 2))[:, None]
     if scheme == "paper":
         moments = _against_monomials(elements, elements.remainder)
     else:
-        moments, weights = elements.remainder, ENHANCED_WEIGHT[dimension] * weights
-    return transpose(moments) @ (weights[:, None, None] * moments)
+        moments, weights = elements.remainder, ENHANCED_WEIGHT[dimension] * weights * _shares(elements)
+    return transpose(moments) @ (weights[:, :, None] * moments)
+
+
+def _shares(elements: Elements) -> np.ndarray:
+    """Of the full weight, for each degree of freedom (n, N): less than one only on the small faces of flat cells.
+
+    The energy of a jump across such a face shrinks with the cell's thickness. At full weight the velocity would be
+    nearly a polynomial there, which leaves a chequerboard of pressures almost unseen.
+    """
+    dimension, largest = elements.sizes.dimension, elements.face_measures.max(axis=1, keepdims=True)
+    thicknesses = dimension**0.5 * (elements.measures / elements.diameters)[:, None] / largest
+    shares = np.minimum(1, MOST_EXCESS[dimension] * np.maximum(elements.face_measures / largest, thicknesses))
+    return np.hstack([shares.repeat(elements.sizes.face, axis=1), np.ones((len(shares), elements.sizes.cell))])
 
 
 def _against_monomials(elements: Elements, moments: np.ndarray) -> np.ndarray:
