@@ -11,6 +11,7 @@ from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.topology import connect_polygons
 from vemstokes.vem.monomials import exponents, monomial_values
 from vemstokes.vem.quadrature import cell_rule, gauss, graded_rule
+from vemstokes.vem.tetrahedra import lean_cell_rule
 
 U_SHAPE = np.array([[0, 0], [3, 0], [3, 3], [2, 3], [2, 1], [1, 1], [1, 3], [0, 3]], dtype=float)
 
@@ -33,6 +34,22 @@ def test_rules_are_exact_to_their_degree(family):
     mesh = generate(family, 2)
     rule = cell_rule(mesh, np.arange(mesh.cell_count), 4)
     assert integrals(mesh, rule, 6) == pytest.approx(over_box([(0, 1)] * mesh.dimension, 6), rel=1e-12)
+
+
+@pytest.mark.parametrize(("order", "degree"), [(3, 4), (4, 6), (5, 8)])
+@pytest.mark.parametrize("family", ["voronoi", "voronoi-3d", "octagon-prisms", "tetrahedra", "cubes"])
+def test_lean_rules_are_as_exact(family, order, degree):
+    mesh = generate(family, 3)
+    rule = lean_cell_rule(mesh, np.arange(mesh.cell_count), order)
+    assert integrals(mesh, rule, degree) == pytest.approx(over_box([(0, 1)] * mesh.dimension, degree), rel=1e-13)
+
+
+def test_errors_by_the_lean_rule_have_four_digits(monkeypatch):
+    def errors(extra):
+        monkeypatch.setattr("vemstokes.analysis.norms.data_order", lambda mesh, least: least + extra)
+        return vemstokes.solve({"mesh": {"family": "voronoi-3d", "n": 7}, "solution": "taylor-green"}).errors
+
+    assert errors(0) == pytest.approx(errors(2), rel=2e-4)
 
 
 @pytest.mark.parametrize("dimension", [2, 3])

@@ -10,7 +10,8 @@ from vemstokes.mesh.parts import integral
 from vemstokes.problem.exact import ExactSolution
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.batches import cut
-from vemstokes.vem.quadrature import Rule, cell_point_counts, cell_rule, data_order, graded_rule
+from vemstokes.vem.quadrature import Rule, cell_point_counts, data_order, graded_rule
+from vemstokes.vem.tetrahedra import lean_cell_rule
 
 _PRESSURE = ERROR_NAMES.index("pressure_l2")
 
@@ -25,7 +26,7 @@ def relative_errors(solved: Solved, exact: ExactSolution) -> dict[str, float]:
     table = np.zeros((mesh.cell_count, 2, 5))
 
     def fill(batch: np.ndarray) -> None:
-        table[batch] = _cell_means(solution, exact, batch, cell_rule(mesh, batch, order))
+        table[batch] = _cell_means(solution, exact, batch, lean_cell_rule(mesh, batch, order))
 
     if exact.singular_point is not None:
         distances = np.linalg.norm(mesh.cell_geometry.centroids[cells] - exact.singular_point, axis=1)

@@ -12,6 +12,7 @@ from scipy import sparse
 from vemstokes.analysis.solved import Solved
 from vemstokes.analysis.walls import NORMAL, PRESSURE, TANGENTIAL, Walls
 from vemstokes.errors import SolveError
+from vemstokes.mesh.geometry import largest_faces
 from vemstokes.mesh.polygons import tangent_axes
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.problem.problem import Problem
@@ -31,8 +32,8 @@ MOST_CHANGE = 2.0
 def without_spikes(solved: Solved, balanced: Walls, of_cells: Walls) -> Walls:
     """A reaction's error goes with the size of the cell, so on a small face the cell's own stress takes over."""
     mesh = solved.solution.mesh
-    measures, sides = mesh.face_geometry.measures, mesh.cell_faces.take(mesh.face_cells[balanced.faces, 0])
-    shares = measures[balanced.faces] / (SMALL_FACE * np.maximum.reduceat(measures[sides.values], sides.offsets[:-1]))
+    largest = largest_faces(mesh.face_geometry, mesh.cell_faces.take(mesh.face_cells[balanced.faces, 0]))
+    shares = mesh.face_geometry.measures[balanced.faces] / (SMALL_FACE * largest)
     modes = balanced.modes + np.maximum(1 - shares, 0)[:, None, None] * (of_cells.modes - balanced.modes)
     modes[_is_frictionless(solved.problem)[balanced.faces], :, TANGENTIAL] = 0
     return replace(balanced, modes=modes)

@@ -61,6 +61,8 @@ def _schedule(expressions: tuple[Expression, ...]) -> tuple[list[Step], list[Exp
 def _in_pairs(part: Expression, arguments: list[Expression]) -> Expression:
     """Sums, products and small powers as operations on two operands, which can be shared and dropped one by one."""
     if part.name in ("+", "*"):
+        if part.name == "*":  # the number comes last, since derivatives often differ in nothing else
+            arguments = sorted(arguments, key=lambda factor: factor.is_number)
         return reduce(partial(node, part.name), arguments)
     if part.name == "^" and is_whole(arguments[1]) and abs(arguments[1].value) <= LARGEST_POWER_BY_PRODUCTS:
         return _whole_power(arguments[0], int(arguments[1].value))

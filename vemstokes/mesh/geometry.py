@@ -94,6 +94,11 @@ def cell_surfaces(faces: FaceGeometry, cell_faces: Ragged) -> np.ndarray:
     return cell_faces.sum(faces.measures[cell_faces.values])
 
 
+def largest_faces(faces: FaceGeometry, cell_faces: Ragged) -> np.ndarray:
+    """The measure (cells,) of each cell's largest face."""
+    return np.maximum.reduceat(faces.measures[cell_faces.values], cell_faces.offsets[:-1])
+
+
 def diameters(points: np.ndarray, vertex_sets: Ragged) -> np.ndarray:
     """The largest distance (sets,) between two vertices of each set."""
     result = np.empty(len(vertex_sets))

@@ -30,17 +30,18 @@ def raised(variables: int, degree: int) -> np.ndarray:
 def monomial_values(coordinates: np.ndarray, degree: int) -> np.ndarray:
     """Values (n, monomials, q) at `coordinates` (n, variables, q)."""
     count, variables, points = coordinates.shape
-    values = np.empty((count, space_size(variables, degree), points))
-    values[:, 0] = 1
-    filled = 1
-    for lower in range(degree):
+    # With the monomials outermost, NumPy sees that rows do not overlap, and need not copy them.
+    values = np.empty((space_size(variables, degree), count, points))
+    values[0], filled = 1, 1 + variables
+    values[1:filled] = coordinates.swapaxes(0, 1)[: len(values) - 1]
+    for lower in range(1, degree):
         end = filled
         for axis in range(variables):
             # The last monomials of the lower degree are those free of all earlier variables.
             size = space_size(variables - axis - 1, lower)
-            np.multiply(values[:, end - size : end], coordinates[:, axis, None], out=values[:, filled : filled + size])
+            np.multiply(values[end - size : end], values[1 + axis], out=values[filled : filled + size])
             filled += size
-    return values
+    return values.swapaxes(0, 1)
 
 
 def ray_potential(field: np.ndarray, degree: int) -> np.ndarray:

@@ -87,7 +87,7 @@ def face_rule(mesh: Mesh, faces: np.ndarray, order: int, curved_order: int = 0) 
 
 
 def cell_rule(mesh: Mesh, cells: np.ndarray, order: int) -> Rule:
-    return _by_shape(
+    return joined_rule(
         mesh.is_curved_cell[cells],
         lambda rows: _flat_cell_rule(mesh, cells[rows], order),
         lambda rows: _curved_cell_rule(mesh, cells[rows], order),
@@ -118,7 +118,7 @@ def _face_rule(mesh: Mesh, faces: np.ndarray, order: int, curved_order: int) -> 
         sizes = np.linalg.norm(areas, axis=1)
         return replace(_normalised(origins, offsets, sizes * weights), normals=areas / sizes[:, None])
 
-    return _by_shape(mesh.is_curved_face[faces], flat, curved)
+    return joined_rule(mesh.is_curved_face[faces], flat, curved)
 
 
 def _flat_cell_rule(mesh: Mesh, cells: np.ndarray, order: int) -> Rule:
@@ -208,12 +208,12 @@ def _point_counts(mesh: Mesh, order: int, curved_order: int) -> np.ndarray:
     return np.where(mesh.is_curved_face, curved_order ** (mesh.dimension - 1), flat)
 
 
-def _by_shape(is_curved: np.ndarray, flat: Callable[[np.ndarray], Rule], curved: Callable[[np.ndarray], Rule]) -> Rule:
-    """The rule of n owners, from those of the rows that are flat and that are curved. Short rows get idle points."""
-    if is_curved.all() or not is_curved.any():
-        return (curved if is_curved.any() else flat)(np.arange(len(is_curved)))
-    rules = flat(np.flatnonzero(~is_curved)), curved(np.flatnonzero(is_curved))
-    width, rows = max(rule.weights.shape[1] for rule in rules), np.argsort(np.argsort(is_curved, kind="stable"))
+def joined_rule(is_odd: np.ndarray, usual: Callable[[np.ndarray], Rule], odd: Callable[[np.ndarray], Rule]) -> Rule:
+    """The rule of n owners, from those of two kinds of rows, such as flat and curved. Short rows get idle points."""
+    if is_odd.all() or not is_odd.any():
+        return (odd if is_odd.any() else usual)(np.arange(len(is_odd)))
+    rules = usual(np.flatnonzero(~is_odd)), odd(np.flatnonzero(is_odd))
+    width, rows = max(rule.weights.shape[1] for rule in rules), np.argsort(np.argsort(is_odd, kind="stable"))
 
     def joined(arrays: list[np.ndarray], filling: Literal["edge", "constant"]) -> np.ndarray:
         widths = ([(0, 0)] * (array.ndim - 1) + [(0, width - array.shape[-1])] for array in arrays)
@@ -235,8 +235,8 @@ def _on_patches(
     nodes, weights = gauss(order)
     shapes = shape_functions(nodes, corners)
     weights = weights if corners == 2 else np.kron(weights, weights)
-    spokes = np.moveaxis(mesh.points[patches.corners[tiles]] - origins[:, None, None], 3, 1)
-    jacobians = patches.jacobians[tiles] * factors[:, :, None]
+    spokes = np.moveaxis(mesh.points.take(patches.corners.take(tiles, axis=0), axis=0) - origins[:, None, None], 3, 1)
+    jacobians = patches.jacobians.take(tiles, axis=0) * factors[:, :, None]
     return (
         (spokes.reshape(-1, corners) @ shapes).reshape(count, dimension, -1),
         (jacobians.reshape(-1, corners) @ (shapes * weights)).reshape(count, -1),

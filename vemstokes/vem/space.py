@@ -13,7 +13,7 @@ from vemstokes.problem.motions import RigidMotion
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.basis import Basis, orthonormal_basis
 from vemstokes.vem.batches import cut
-from vemstokes.vem.monomials import space_size
+from vemstokes.vem.monomials import monomial_values, space_size
 from vemstokes.vem.quadrature import Rule, face_point_counts, face_rule, gauss
 
 FaceFunction = Callable[[np.ndarray, Rule], np.ndarray]
@@ -87,6 +87,7 @@ class Space:
         halo = mesh.face_halo  # a face's owner alone finds its basis, whose axes round-off may choose
         parallel_map(fill, self.face_batches(np.flatnonzero(halo.is_own), k + 1))
         self.face_basis, self.node_weights = Basis(k - 1, *map(halo.copy, basis.arrays)), halo.copy(weights)
+        self._face_steps = self.face_basis.steps()
         self._curved_normal_weights = halo.subset(curved).copy(normal_weights) if mesh.curves else normal_weights
 
     def face_batches(self, faces: np.ndarray, order: int, as_rows: bool = False) -> list[np.ndarray]:
@@ -97,11 +98,13 @@ class Space:
     def polynomial_moments(self, faces: np.ndarray, basis: Basis) -> np.ndarray:
         """The moments (n, f, face functions, cell functions) on flat faces (n, f) of n cell bases, up to degree k."""
         count, face_count = faces.shape
-        face_basis = self.face_basis[faces.ravel()]
-        spokes = face_basis.origins.reshape(count, face_count, -1) - basis.origins[:, None]
-        nodes = (face_basis.steps().transpose(0, 2, 1) @ self._grid).reshape(*spokes.shape, -1) + spokes[..., None]
-        values = basis.values(nodes.transpose(0, 2, 1, 3).reshape(count, self.mesh.dimension, -1))
-        return self.node_weights[faces] @ values.reshape(count, basis.size, face_count, -1).transpose(0, 2, 3, 1)
+        spokes = self.face_basis.origins.take(faces, axis=0) - basis.origins[:, None]
+        frames = np.concatenate([spokes[:, :, None], self._face_steps.take(faces, axis=0)], axis=2)
+        frames = basis.transforms @ frames.reshape(count, -1, self.mesh.dimension).swapaxes(1, 2)
+        nodes = frames.reshape(-1, self.mesh.dimension) @ np.vstack([np.ones(self._grid.shape[1]), self._grid])
+        values = basis.coefficients @ monomial_values(nodes.reshape(count, self.mesh.dimension, -1), basis.degree)
+        weights = self.node_weights.take(faces, axis=0)
+        return weights @ values.reshape(count, basis.size, face_count, -1).transpose(0, 2, 3, 1)
 
     def face_moments(self, faces: np.ndarray, function: FaceFunction, order: int, components: int) -> np.ndarray:
         """The moments (n, face functions, components) of a function on the faces (n,)."""
@@ -152,8 +155,10 @@ class Space:
     def _lagrange_functions(self, coordinates: np.ndarray) -> np.ndarray:
         """The polynomials (n, nodes, q) that are one at a single node of the grid, at `coordinates` (n, d - 1, q)."""
         from_legendre = np.linalg.inv(legvander(self._line, self.k))
-        along_axes = np.einsum("nvqa->vnaq", legvander(coordinates, self.k) @ from_legendre)
-        products = along_axes[0]
-        for factors in along_axes[1:]:
-            products = (products[:, :, None] * factors[:, None]).reshape(len(products), -1, products.shape[2])
-        return products
+        along_axes = np.tensordot(
+            from_legendre, np.moveaxis(legvander(coordinates.swapaxes(0, 1), self.k), 3, 0), (0, 0)
+        )
+        products = along_axes[:, 0]
+        for axis in range(1, coordinates.shape[1]):
+            products = (products[:, None] * along_axes[:, axis]).reshape(-1, *products.shape[1:])
+        return products.swapaxes(0, 1)
