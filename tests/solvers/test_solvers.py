@@ -73,15 +73,16 @@ def test_no_convergence_is_a_failure_with_both_residuals(cli, method, setting):
 
 def test_short_cycles_save_memory_and_lose_little(monkeypatch):
     case = PAPER | {"solver": "iterative"}
-    whole, lengths, gmres = vemstokes.solve(case).record, [], krylov.gmres
+    whole, lengths, arnoldi = vemstokes.solve(case).record, [], krylov._arnoldi
 
     def counted(*arguments):
-        correction, steps = gmres(*arguments)
-        lengths.append(steps)
-        return correction, steps
+        lengths.append(0)
+        for step in arnoldi(*arguments):
+            lengths[-1] += 1
+            yield step
 
     monkeypatch.setattr(krylov, "LEAN_NUMBERS", 0)
-    monkeypatch.setattr("vemstokes.solvers.iterative.gmres", counted)
+    monkeypatch.setattr(krylov, "_arnoldi", counted)
     assert_same_results(vemstokes.solve(case).record, whole)
     assert max(lengths) <= 15 < whole["solver"]["iterations"]
     assert sum(lengths) < 1.2 * whole["solver"]["iterations"]

@@ -10,6 +10,7 @@ import vemstokes
 from vemstokes.mesh.bundles import MOST_LINES, bundles
 from vemstokes.mesh.generators import generate
 from vemstokes.solvers import schwarz
+from vemstokes.workflows.owners import with_whole_lines
 from vemstokes.workflows.planning import Workload
 
 CASES = stretched_cases()
@@ -59,4 +60,22 @@ def test_each_subdomain_is_solved_with_its_overlap(monkeypatch, group_entries):
         expected[start : start + 5] = np.linalg.solve(matrix.toarray()[near, near], sides[near])[start - near.start :][
             :5
         ]
-    np.testing.assert_allclose(schwarz.restricted_schwarz(matrix, subdomains, True)(sides), expected, atol=1e-14)
+    np.testing.assert_allclose(schwarz.restricted_schwarz(matrix, subdomains, 2, True)(sides), expected, atol=1e-14)
+
+
+def test_flat_hexahedra_cost_few_more_iterations_than_cubes():
+    def iterations(n):
+        case = {"mesh": {"family": "cubes", "n": n}, "solution": "taylor-green"}
+        return vemstokes.solve(case | {"solver": {"method": "iterative", "tolerance": 1e-8}}).record["solver"]
+
+    assert iterations([2, 1000, 2])["iterations"] < 1.5 * iterations(6)["iterations"]
+
+
+def test_a_cut_line_goes_whole_to_the_rank_with_most_room():
+    owners, lines = np.repeat([0, 1, 2], [13, 7, 10]), np.arange(30) // 5
+    assert with_whole_lines(owners, lines, 3).tolist() == [0] * 10 + [1] * 10 + [2] * 10
+
+
+def test_a_line_too_long_for_one_rank_stays_cut():
+    owners = np.repeat([0, 1], 10)
+    assert with_whole_lines(owners, np.repeat([0, 1], [16, 4]), 2).tolist() == owners.tolist()

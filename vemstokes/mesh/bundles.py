@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vemstokes.mesh.geometry import largest_faces
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.topology import connected_labels
 
@@ -12,12 +13,16 @@ MOST_CELLS = {2: 100_000, 3: 3000}
 """In one line. Where the cells are not aligned, the lines run together."""
 
 
+def large_faces(mesh: Mesh) -> np.ndarray:
+    """Which faces (faces,) are large for one of their cells."""
+    largest = np.append(largest_faces(mesh.face_geometry, mesh.cell_faces), np.inf)
+    return mesh.face_geometry.measures > LARGE_FACE * largest[mesh.face_cells].min(axis=1)
+
+
 def lines(mesh: Mesh, is_chosen: np.ndarray) -> np.ndarray:
     """The line (cells,) of each of the chosen cells (cells,). Every other cell is a line of its own."""
-    measures, pairs = mesh.face_geometry.measures, mesh.face_cells
-    largest = np.maximum.reduceat(measures[mesh.cell_faces.values], mesh.cell_faces.offsets[:-1])
-    is_large = (measures[:, None] > LARGE_FACE * largest[pairs]).any(axis=1)
-    return connected_labels(mesh.cell_count, pairs[is_large & np.append(is_chosen, False)[pairs].all(axis=1)])
+    is_inside = np.append(is_chosen, False)[mesh.face_cells].all(axis=1)
+    return connected_labels(mesh.cell_count, mesh.face_cells[is_inside & large_faces(mesh)])
 
 
 def bundles(mesh: Mesh, is_chosen: np.ndarray) -> np.ndarray:

@@ -11,8 +11,10 @@ from vemstokes.system.auxiliary import Solver
 from vemstokes.system.blocks import whole_matrix
 from vemstokes.system.compressible import CompressibleInverse
 from vemstokes.system.linear import LinearSystem
-from vemstokes.system.multifrontal import DIGITS, multifrontal_inverse
 from vemstokes.system.schur import SchurPreconditioner
+
+FEWEST_FRONTAL_ROWS = 100_000
+"""Below this, and in 3D, the sparse library is as quick."""
 
 
 class ScalarRoute:
@@ -32,27 +34,38 @@ class ScalarRoute:
         momentum, continuity = system.split(residual / system.scales)
         scales, null_vectors = system.split(system.scales)[1], system.null_space.vectors[system.velocity_size :]
 
+        # The velocity follows the pressure step by step, which saves a last solve.
+        response = velocity = self._solve(momentum)
+
         def deflate(scaled: np.ndarray) -> np.ndarray:
             return scaled - (null_vectors @ (null_vectors.T @ scaled.ravel())).reshape(scaled.shape)
 
         def schur_complement(scaled: np.ndarray) -> np.ndarray:
+            nonlocal response
             pressure = scales * scaled
-            return deflate(scales * operators.continuity(self._solve(operators.gradient(pressure)), -pressure))
+            response = self._solve(operators.gradient(pressure))
+            return deflate(scales * operators.continuity(response, -pressure))
+
+        def follow(length: float) -> None:
+            np.subtract(velocity, np.multiply(response, length, out=response), out=velocity)
 
         def precondition(scaled: np.ndarray) -> np.ndarray:
             return deflate(self._schur(scaled / scales) / scales)
 
-        defect = deflate(scales * (operators.continuity(self._solve(momentum), 0 * continuity) - continuity))
+        defect = deflate(scales * (operators.continuity(velocity, 0 * continuity) - continuity))
         target = max(target, self._accuracy * float(np.linalg.norm(defect)))
-        scaled, taken = conjugate_gradients(schur_complement, precondition, defect, target, steps)
-        pressure = scales * scaled
-        return system.join(self._solve(momentum - operators.gradient(pressure)), pressure), max(1, taken)
+        scaled, taken = conjugate_gradients(schur_complement, precondition, defect, target, steps, follow)
+        return system.join(velocity, scales * scaled), max(1, taken)
 
 
 def frontal_route(system: LinearSystem) -> ScalarRoute | None:
     """The scalar route with a leaner inverse, where that pays."""
+    if system.sizes.dimension > 2 or len(system.diagonal) < FEWEST_FRONTAL_ROWS:
+        return None
+    from vemstokes.system.multifrontal import DIGITS, multifrontal_inverse
+
     inverse = multifrontal_inverse(system)
-    return inverse and ScalarRoute(system, inverse, DIGITS)
+    return ScalarRoute(system, inverse, DIGITS) if inverse else None
 
 
 class FactorisedRoute(ABC):

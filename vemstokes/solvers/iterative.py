@@ -24,7 +24,7 @@ class IterativeRoute:
 
 def _schwarz(auxiliary: AuxiliaryMatrix) -> Solver:
     assert auxiliary.subdomains is not None
-    return restricted_schwarz(auxiliary.matrix, auxiliary.subdomains, auxiliary.is_symmetric)
+    return restricted_schwarz(auxiliary.matrix, auxiliary.subdomains, auxiliary.overlap, auxiliary.is_symmetric)
 
 
 def _exact(dimension: int, auxiliary: AuxiliaryMatrix) -> Solver:

@@ -5,7 +5,7 @@ SciPy's solvers take longer to import than a small case to solve, and its GMRES 
 touches: in 3D a run with it is slower and takes twice the memory.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -20,48 +20,71 @@ LEAN_NUMBERS, LEAN_STEPS, LEAN_REDUCTION = 9e6, 10, 300
 
 
 def restart_length(size: float) -> int:
-    """The steps in a cycle: as many as fit in half a gigabyte, within bounds."""
+    """The steps in one call of `gmres`: as many as fit in half a gigabyte, within bounds."""
     return int(np.clip(6e7 / max(size, 1), 40, 300))
 
 
 def gmres(
     system: LinearSystem, precondition: Operator, residual: np.ndarray, target: float, steps: int
 ) -> tuple[np.ndarray, int]:
-    """A correction for the scaled `residual`, and the steps taken, without restart.
+    """A correction for the scaled `residual`, and the steps taken.
 
-    Stops when the estimated norm of the scaled residual is at most `target`, after `steps`, or to save memory.
-    `precondition` is a fixed linear approximation of K^-1.
+    Stops when the estimated norm of the scaled residual is at most `target`, or after `steps`. It restarts only to
+    save memory. `precondition` is a fixed linear approximation of K^-1, so one application serves for all cycles.
     """
     scales, initial = system.scales, float(np.linalg.norm(residual))
-    vectors, hessenberg = np.empty((steps + 1, len(residual))), np.zeros((steps + 1, steps))
-    vectors[0] = residual / initial
-    left_null = np.ones(steps + 1)  # of the Hessenberg matrix: its length is the reduction reached
+    vectors, combination, taken = np.empty((steps + 1, len(residual))), np.zeros_like(residual), 0
+    vectors[0] = residual
 
     def correction(scaled: np.ndarray) -> np.ndarray:
         return system.null_space.remove(precondition(scaled / scales), is_scaled=False)
 
-    for step in range(1, steps + 1):
-        vector = np.multiply(scales, system.multiply(correction(vectors[step - 1])), out=vectors[step])
-        length = np.linalg.norm(system.null_space.remove(vector))
+    def multiply(scaled: np.ndarray) -> np.ndarray:
+        return system.null_space.remove(scales * system.multiply(correction(scaled)))
+
+    while True:
+        start = float(np.linalg.norm(vectors[0]))
+        vectors[0] /= start
+        for hessenberg, reduction in _arnoldi(multiply, vectors[: steps - taken + 1]):
+            step, taken = hessenberg.shape[1], taken + 1
+            if np.isnan(reduction):
+                return np.full_like(residual, np.nan), taken
+            is_done = start <= target * reduction or reduction == np.inf or taken == steps
+            is_large = step >= LEAN_STEPS and step * len(residual) >= LEAN_NUMBERS
+            if is_done or (is_large and LEAN_REDUCTION <= reduction <= start / target / 10):
+                break
+            progress.advance(np.log(reduction * initial / start) / np.log(initial / target))
+        side = start * np.eye(step + 1)[0]
+        weights = np.linalg.lstsq(hessenberg, side, rcond=None)[0]
+        combination += weights @ vectors[:step]
+        if is_done:
+            return correction(combination), taken
+        vectors[0] = (side - hessenberg @ weights) @ vectors[: step + 1]
+
+
+def _arnoldi(multiply: Operator, vectors: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
+    """Fills the orthonormal `vectors` (steps + 1, size) after the first, which is given.
+
+    Each step gives the Hessenberg matrix so far, and the factor by which GMRES would now reduce the residual.
+    """
+    hessenberg = np.zeros((len(vectors), len(vectors) - 1))
+    left_null = np.ones(len(vectors))  # of that matrix: its length is the reduction
+    for step in range(1, len(vectors)):
+        vector = multiply(vectors[step - 1])
+        length = np.linalg.norm(vector)
         for _ in range(2):  # Gram-Schmidt, repeated if it cancelled most of the vector
             hessenberg[:step, step - 1] += _orthogonalise(vector, vectors[:step])
             before, length = length, np.linalg.norm(vector)
             if length > 0.1 * before:
                 break
         hessenberg[step, step - 1] = length
-        if not np.isfinite(length):
-            return np.full_like(residual, np.nan), step
-        if length == 0:
-            break
+        if not 0 < length < np.inf:
+            yield hessenberg[: step + 1, :step], np.inf if length == 0 else np.nan
+            return
         left_null[step] = -(left_null[:step] @ hessenberg[:step, step - 1]) / length
-        reduction = float(np.linalg.norm(left_null[: step + 1]))
-        is_large = step >= LEAN_STEPS and step * len(vector) >= LEAN_NUMBERS
-        if initial <= target * reduction or (is_large and LEAN_REDUCTION <= reduction <= initial / target / 10):
-            break
-        vector *= 1 / length
-        progress.advance(np.log(reduction) / np.log(initial / target))
-    weights = np.linalg.lstsq(hessenberg[: step + 1, :step], initial * np.eye(step + 1)[0], rcond=None)[0]
-    return correction(weights @ vectors[:step]), step
+        np.multiply(vector, 1 / length, out=vectors[step])
+        del vector  # or it would add to the peak of the next step
+        yield hessenberg[: step + 1, :step], float(np.linalg.norm(left_null[: step + 1]))
 
 
 def _orthogonalise(vector: np.ndarray, basis: np.ndarray) -> np.ndarray:
@@ -72,9 +95,17 @@ def _orthogonalise(vector: np.ndarray, basis: np.ndarray) -> np.ndarray:
 
 
 def conjugate_gradients(
-    multiply: Operator, precondition: Operator, side: np.ndarray, target: float, steps: int
+    multiply: Operator,
+    precondition: Operator,
+    side: np.ndarray,
+    target: float,
+    steps: int,
+    follow: Callable[[float], None] = lambda length: None,
 ) -> tuple[np.ndarray, int]:
-    """From zero, until the norm of the residual is at most `target`, or for `steps`. Also gives the steps taken."""
+    """From zero, until the norm of the residual is at most `target`, or for `steps`. Also gives the steps taken.
+
+    `follow` is told which multiple of the vector that was last multiplied goes into the solution.
+    """
     solution, residual, direction, energy = np.zeros_like(side), side.copy(), np.zeros_like(side), np.inf
     for step in range(steps):
         if not np.linalg.norm(residual) > target:
@@ -86,4 +117,5 @@ def conjugate_gradients(
         length = energy / np.vdot(direction, product)
         solution += length * direction
         residual -= length * product
+        follow(length)
     return solution, steps

@@ -6,16 +6,21 @@ from scipy import sparse
 from vemstokes.runtime.products import Strips
 from vemstokes.solvers.chebyshev import Chebyshev
 from vemstokes.solvers.multigrid import COARSEST_SIZE
-from vemstokes.system.auxiliary import AuxiliaryMatrix, Inverter, Solver
+from vemstokes.system.auxiliary import AuxiliaryMatrix, Inverter, Inverters, Solver
 from vemstokes.system.coarse import linear_modes
 from vemstokes.system.linear import LinearSystem
+from vemstokes.system.stretched import has_stretched_layers
 from vemstokes.system.two_point import two_point_level
 
 
-def means_inverse(system: LinearSystem, matrix: sparse.csr_array, invert: Inverter) -> Solver:
+def means_inverse(system: LinearSystem, matrix: sparse.csr_array, inverters: Inverters, may_factorise: bool) -> Solver:
     """For means (free faces, d). Components that nothing couples are solved apart, at a fraction of the cost."""
     structure, constraints, dimension = system.structure, system.constraints, system.sizes.dimension
     count, mesh = len(constraints.free_faces), system.discretisation.mesh
+    if may_factorise and dimension == 2 and structure.is_scalar and has_stretched_layers(mesh):
+        # Multigrid's levels would fill up more than the factor does, and lose more with each one.
+        return inverters.exact(AuxiliaryMatrix("gaps", matrix, system.velocity_numbers(1, 1), structure.is_symmetric))
+    invert = inverters.multigrid
     is_apart = structure.is_symmetric and not structure.couples_in_cells and constraints.follows_axes()
     # In 2D the levels of smoothed aggregation stay sparse, and take fewer iterations on skewed cells.
     if not is_apart or constraints.halo.whole_count() <= COARSEST_SIZE or (dimension == 2 and structure.is_scalar):

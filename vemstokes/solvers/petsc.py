@@ -1,6 +1,7 @@
 """The PETSc route: the iterative route's preconditioner, with PETSc's distributed GMRES and multigrid.
 
-Its inner solvers' options have the prefixes `means_`, for the coarse level, `darcy_`, `gaps_` and `rest_`.
+Its inner solvers' options have the prefixes `means_`, for the coarse level, `darcy_`, `rest_`, and `gaps_` for what
+is factorised.
 Options for another `pc_type`, or for the field split's blocks `velocity` and `pressure`, get K as an assembled matrix.
 """
 
@@ -26,7 +27,6 @@ DEFAULT_OPTIONS: dict[str, Any] = {
     "ksp_gmres_restart": 100,
     "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
     "means_pc_type": "gamg",
-    "means_pc_gamg_threshold": 0.025,
     "means_pc_gamg_coarse_eq_limit": COARSEST_SIZE,
     "means_mg_levels_ksp_max_it": 3,
     "means_mg_levels_pc_type": "jacobi",

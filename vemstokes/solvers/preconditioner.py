@@ -29,7 +29,7 @@ class BlockPreconditioner:
         self._solve_gaps = CompressibleInverse(system, inverters.exact, in_gaps) if halo.any(in_gaps) else None
         self._blocks = None
         if halo.any(~in_gaps):
-            velocity = VelocityCycle(system, inverters, in_gaps)
+            velocity = VelocityCycle(system, inverters, in_gaps, may_factorise=factorises != "nothing")
             self._blocks = velocity, SchurPreconditioner(system, velocity.solve_roughly, inverters.multigrid)
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
@@ -56,9 +56,11 @@ class VelocityCycle:
     first: after those alone, a correction that overshoots would leave the cycle indefinite.
     """
 
-    def __init__(self, system: LinearSystem, inverters: Inverters, solved_later: np.ndarray) -> None:
+    def __init__(
+        self, system: LinearSystem, inverters: Inverters, solved_later: np.ndarray, may_factorise: bool = False
+    ) -> None:
         self._system, self._is_round, coarse = system, has_round_cells(system), CoarseSpace(system)
-        solve_means, transfers = means_inverse(system, coarse.matrix(), inverters.multigrid), coarse.transfers
+        solve_means, transfers = means_inverse(system, coarse.matrix(), inverters, may_factorise), coarse.transfers
         del coarse  # the rest of it would add to the peak
         self._corrections: list[Solver] = [lambda load: transfers.prolong(solve_means(transfers.restrict(load)))]
         if stretched := stretched_matrix(system, solved_later):

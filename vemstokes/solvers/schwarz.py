@@ -6,13 +6,12 @@ from scipy import sparse
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.solvers.factorisation import Factoriser
 from vemstokes.system.auxiliary import Solver
-from vemstokes.system.stretched import OVERLAP
 
 GROUP_ENTRIES = 1 << 20
 """Small subdomains share a factorisation, up to about so many entries of their own rows."""
 
 
-def restricted_schwarz(matrix: sparse.csr_array, subdomains: np.ndarray, is_symmetric: bool) -> Solver:
+def restricted_schwarz(matrix: sparse.csr_array, subdomains: np.ndarray, overlap: int, is_symmetric: bool) -> Solver:
     """`subdomains` (rows,) are -1 for the rows that get no correction."""
     rows = np.flatnonzero(subdomains >= 0)
     rows = rows[np.argsort(subdomains[rows], kind="stable")]
@@ -23,7 +22,7 @@ def restricted_schwarz(matrix: sparse.csr_array, subdomains: np.ndarray, is_symm
     def prepared(own: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, Solver]:
         labels = subdomains[own] - subdomains[own[0]]
         members = sparse.csr_array((np.ones(len(own), dtype=bool), (labels, own)), (labels[-1] + 1, len(subdomains)))
-        for _ in range(OVERLAP):
+        for _ in range(overlap):
             members = members + members @ pattern
         members.sort_indices()
         keys = np.arange(members.shape[0]).repeat(np.diff(members.indptr)) * len(subdomains) + members.indices

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from vemstokes.solvers.distribution import Layout, PETSc, distribute
+from vemstokes.solvers.distribution import Layout, PETSc, distribute, with_options
 from vemstokes.solvers.krylov import Operator
 from vemstokes.solvers.schwarz import restricted_schwarz
 from vemstokes.system.auxiliary import AuxiliaryMatrix, Solver
 from vemstokes.system.linear import LinearSystem
-from vemstokes.system.stretched import OVERLAP
 
 
 class Shell:
@@ -38,8 +37,9 @@ def preconditioner(system: LinearSystem, auxiliary: AuxiliaryMatrix) -> Solver:
     solver.setOptionsPrefix(f"{auxiliary.name}_")
     solver.setType("preonly")
     solver.setOperators(matrix)
-    solver.setFromOptions()
-    solver.setUp()
+    with with_options({f"{auxiliary.name}_pc_gamg_{name}": value for name, value in _coarsening(auxiliary).items()}):
+        solver.setFromOptions()
+        solver.setUp()
     solution, side = matrix.createVecs()
 
     def solve(column: np.ndarray) -> np.ndarray:
@@ -50,19 +50,27 @@ def preconditioner(system: LinearSystem, auxiliary: AuxiliaryMatrix) -> Solver:
     return lambda sides: np.stack([solve(column) for column in sides.T], axis=1)
 
 
+def _coarsening(auxiliary: AuxiliaryMatrix) -> dict[str, float]:
+    """GAMG's defaults for this kind of matrix."""
+    if auxiliary.modes is None:  # two-point differences, whose levels stay sparse
+        return {"threshold": 0.025, "aggressive_coarsening": 0}
+    return {"threshold": 0.01 if auxiliary.block == 1 else 0.025}  # the short side of a thin triangle must count
+
+
 def schwarz(system: LinearSystem, auxiliary: AuxiliaryMatrix) -> Solver:
     """Each rank solves its own subdomains. PETSc fetches the rows by which they reach into other ranks."""
     assert auxiliary.subdomains is not None
     layout = Layout(system, auxiliary.unknowns)
     matrix, own = distribute([auxiliary.matrix], layout, layout), np.flatnonzero(auxiliary.subdomains >= 0)
     reach = PETSc.IS().createGeneral(layout.numbers[own], comm=PETSc.COMM_SELF)
-    matrix.increaseOverlap(reach, OVERLAP)
+    matrix.increaseOverlap(reach, auxiliary.overlap)
     reach.sort()
     places, subdomains = np.searchsorted(reach.getIndices(), layout.numbers[own]), np.full(reach.getSize(), -1)
     subdomains[places] = auxiliary.subdomains[own]
     block = matrix.createSubMatrices(reach)[0]
     local = sparse.csr_array(block.getValuesCSR()[::-1], shape=block.getSize())
-    solve, (side, solution) = restricted_schwarz(local, subdomains, auxiliary.is_symmetric), matrix.createVecs()
+    solve = restricted_schwarz(local, subdomains, auxiliary.overlap, auxiliary.is_symmetric)
+    side, solution = matrix.createVecs()
     fetched = block.createVecLeft()
     fetch = PETSc.Scatter().create(side, reach, fetched, None)
 

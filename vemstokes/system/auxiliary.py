@@ -17,7 +17,8 @@ class AuxiliaryMatrix:
 
     Its `name` is the prefix of its options in PETSc.
     `modes` (rows, count) have little energy, so multigrid must carry them to its coarse levels; by default a constant.
-    `subdomains` (rows,) say which of this member's subdomains each row belongs to, or are -1.
+    `subdomains` (rows,) say which of this member's subdomains each row belongs to, or are -1. Each
+    reaches further by `overlap` layers of rows.
     """
 
     name: str
@@ -27,6 +28,7 @@ class AuxiliaryMatrix:
     modes: np.ndarray | None = None
     block: int = 1
     subdomains: np.ndarray | None = None
+    overlap: int = 0
 
 
 Inverter = Callable[[AuxiliaryMatrix], Solver]

@@ -84,15 +84,16 @@ class CoarseSpace:
 
     def _slopes_of(self, batch: CondensedCells) -> np.ndarray:
         """The face moments (n, M, d) of a unit gradient along each axis, less the means."""
-        return self._coordinates[batch.faces].reshape(len(batch.cells), -1, self._mesh.dimension)
+        return self._coordinates.take(batch.faces, axis=0).reshape(len(batch.cells), -1, self._mesh.dimension)
 
     def _stiffness_of(self, batch: CondensedCells) -> np.ndarray:
         couples = self._system.structure.couples_in_cells
         plain = np.kron(np.eye(batch.faces.shape[1]), np.eye(self._system.sizes.face, 1))[None]
-        extensions = [plain + self._slopes_of(batch) @ self._gradients_of(batch), plain]
+        extension = plain + self._slopes_of(batch) @ self._gradients_of(batch)
         if couples:
-            extensions = [for_each_component(extension, self._mesh.dimension) for extension in extensions]
-        linear, own = (transpose(extension) @ batch.stiffness @ extension for extension in extensions)
+            extension, plain = (for_each_component(one, self._mesh.dimension) for one in (extension, plain))
+        linear, means = transpose(extension) @ batch.stiffness @ extension, plain[0].argmax(axis=0)
+        own = batch.stiffness.take(means, axis=1).take(means, axis=2)
         return linear + PLAIN_SHARES[couples] * (own - linear)
 
     def matrix(self) -> sparse.csr_array:

@@ -32,6 +32,14 @@ class Joins:
     rim: np.ndarray
     places: tuple[np.ndarray, np.ndarray]
 
+    def __getitem__(self, rows: slice) -> Joins:
+        places = self.places[0][rows], self.places[1][rows]
+        return Joins(self.groups[rows], self.halves[:, rows], self.faces[rows], self.rim[rows], places)
+
+    @property
+    def width(self) -> int:
+        return self.faces.shape[1] + self.rim.shape[1]
+
     @property
     def parts(self) -> tuple[slice, slice]:
         """The columns of `rim` that the `places` of each half cover. They overlap only in padding."""
@@ -54,7 +62,7 @@ class Stage:
 
 def stored_blocks(stages: list[Stage]) -> int:
     """The size of the inverse, in blocks between two faces."""
-    return sum(j.faces.size * (j.faces.shape[1] + j.rim.shape[1]) for stage in stages for j in stage.joins)
+    return sum(joins.faces.size * joins.width for stage in stages for joins in stage.joins)
 
 
 def plan_stages(operators: CellOperators) -> list[Stage]:
@@ -94,7 +102,8 @@ def _join(generation: Generation, rims: np.ndarray, goes: np.ndarray, moments: i
     places, new_places, joins = np.append(places, ABSENT), np.empty(len(sides) + 1, dtype=int), []
     padded_sides = np.append(sides, ABSENT)
 
-    sizes = (moments * (face_counts + rim_counts.sum(axis=1))) ** 2 + 1
+    # Batches are large, since a solve spends little time on each; but there should be one for each thread.
+    sizes = (moments * (face_counts + rim_counts.sum(axis=1))) ** 2 // 4 + 1
     for chosen in cut(np.arange(count), sizes, shapes=np.ceil(4 * np.log1p(face_counts)).astype(int)):
         going = _rows(face_starts[chosen], face_counts[chosen])
         first = _rows(rim_starts[chosen, 0], rim_counts[chosen, 0])
@@ -103,7 +112,10 @@ def _join(generation: Generation, rims: np.ndarray, goes: np.ndarray, moments: i
         rim[:, : first.shape[1]] = first
         np.copyto(rim[:, rim.shape[1] - second.shape[1] :], second, where=second != ABSENT)
         new_places[rim] = np.arange(rim.shape[1])
-        in_halves = np.hstack([face_places[0, going], places[first]]), np.hstack([face_places[1, going], places[second]])
+        in_halves = (
+            np.hstack([face_places[0, going], places[first]]),
+            np.hstack([face_places[1, going], places[second]]),
+        )
         both = 2 * chosen + np.arange(2)[:, None]
         joins.append(Joins(generation.halved[chosen], both, faces[going], padded_sides[rim], in_halves))
     return joins, np.stack([sides, generation.halved[halves // 2], new_places[:-1]])

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from vemstokes.runtime.threads import in_turns
+from vemstokes.runtime.threads import in_chunks, in_turns
 from vemstokes.system.elimination import eliminate
 from vemstokes.system.fronts import ABSENT, Joins, Stage, plan_stages, stored_blocks
 from vemstokes.system.linear import LinearSystem
@@ -19,8 +19,6 @@ from vemstokes.vem.element import transpose
 
 DIGITS = 5.5
 """What a solve with it can be relied on for."""
-FEWEST_ROWS = 100_000
-"""Below this, and in 3D, the sparse library is as quick."""
 MOST_FILL = 0.5
 """The inverse's size over that of the cells' matrices, for each halving. Round cells give 0.2 to 0.4."""
 
@@ -43,8 +41,8 @@ class Fronts:
 
     def forward(self, values: np.ndarray, received: np.ndarray, loads: np.ndarray) -> None:
         own, passed = values[self.own], loads[self.passed]
-        for half in self.to_faces:
-            own += received.take(half.ravel(), axis=0)
+        for half in received.take(self.to_faces.reshape(2, -1), axis=0):
+            own += half
         _multiply(transpose(self.matrices[:, :, self.matrices.shape[1] :]), own, passed)
         passed += received.take(self.to_rim.ravel(), axis=0)
 
@@ -64,7 +62,7 @@ class MultifrontalInverse:
         self._order = np.concatenate([joins.faces.ravel() for stage in stages for joins in stage.joins] + [[ABSENT]])
         self._slots = np.empty(len(operators.constraints.free_faces) + 1, dtype=int)
         self._slots[self._order] = np.arange(len(self._order))
-        self._slots[ABSENT] = ABSENT
+        self._slots[ABSENT], self._padding = ABSENT, np.flatnonzero(self._order == ABSENT)
         self._stages: list[list[Fronts]] = []
         start, starts_below = 0, np.empty(0, dtype=int)
         for stage, matrices in zip(stages, eliminate(operators, stages, unit), strict=True):
@@ -81,9 +79,13 @@ class MultifrontalInverse:
     def __call__(self, load: np.ndarray) -> np.ndarray:
         """For loads (free faces x moments, c)."""
         shape, scale = (self._moments, load.shape[1]), max(load.max(), -load.min()) or 1.0
-        by_face = np.zeros((len(self._slots), *shape), np.float32)
-        np.multiply(load.reshape(-1, *shape), 1 / scale, out=by_face[:-1])
-        values, received = by_face.take(self._order, axis=0), by_face[-1:]
+        by_face, values = load.reshape(-1, *shape), np.empty((len(self._order), *shape), np.float32)
+
+        def gather(rows: slice) -> None:
+            np.multiply(by_face.take(self._order[rows], axis=0), 1 / scale, out=values[rows])
+
+        in_chunks(gather, len(values), values[0].size)
+        values[self._padding], received = 0, np.zeros((1, *shape), np.float32)
         for stage in self._stages:
             loads = np.empty((stage[-1].passed.stop + 1, *shape), np.float32)
             loads[-1] = 0
@@ -91,13 +93,19 @@ class MultifrontalInverse:
             received = loads
         for stage in reversed(self._stages):
             in_turns(partial(Fronts.backward, values=values), stage)
-        return np.multiply(values.take(self._slots[:-1], axis=0).reshape(load.shape), scale / self._unit, dtype=float)
+        solution = np.empty_like(by_face)
+
+        def scatter(faces: slice) -> None:
+            np.multiply(values.take(self._slots[faces], axis=0), scale / self._unit, out=solution[faces], dtype=float)
+
+        in_chunks(scatter, len(solution), values[0].size)
+        return solution.reshape(load.shape)
 
 
 def multifrontal_inverse(system: LinearSystem) -> MultifrontalInverse | None:
     """None where it would not pay, as for thin cells in curved layers, which no straight cut follows."""
     mesh, (first, second) = system.discretisation.mesh, system.constraints.face_cells.T
-    if mesh.dimension > 2 or len(system.diagonal) < FEWEST_ROWS or mesh.cell_count < 2 or np.any(first == second):
+    if mesh.cell_count < 2 or not len(first) or np.any(first == second):
         return None
     stages = plan_stages(system.operators)
     if stored_blocks(stages) > MOST_FILL * np.log2(2 * mesh.cell_count) * np.sum(mesh.cell_faces.counts**2):

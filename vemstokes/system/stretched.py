@@ -13,15 +13,21 @@ STRETCHED_ASPECT = 2.5
 STRETCHED_SIMPLEX = {2: 2.5, 3: 4.5}
 """By dimension. A simplex has a larger aspect than a box, however round it is."""
 ROUND_ASPECT, STRAY_SHARE = 1.6, 0.01
+LAYERED_SHARE = 0.05
 NARROW_ASPECT = 2.0
-OVERLAP = 2
-"""The layers of cells by which a subdomain reaches beyond the faces of its bundle."""
+OVERLAP = {2: 4, 3: 2}
+"""By dimension, the layers of cells by which a subdomain reaches beyond the faces of its bundle."""
 
 
 def stretched_cells(mesh: Mesh) -> np.ndarray:
     """(cells,)."""
     is_simplex = mesh.cell_faces.counts == mesh.dimension + 1
     return aspects(mesh) > np.where(is_simplex, STRETCHED_SIMPLEX[mesh.dimension], STRETCHED_ASPECT)
+
+
+def has_stretched_layers(mesh: Mesh) -> bool:
+    """Whether more than a few cells are stretched."""
+    return bool(mesh.cell_halo.total(stretched_cells(mesh)) > LAYERED_SHARE * mesh.cell_halo.whole_count())
 
 
 def has_round_cells(system: LinearSystem) -> bool:
@@ -50,7 +56,7 @@ def stretched_matrix(system: LinearSystem, is_excluded: np.ndarray) -> Auxiliary
     is_near = is_stretched = stretched_cells(mesh) & ~is_excluded
     if not system.constraints.halo.any(system.discretisation.faces_of(is_stretched)):
         return None
-    for _ in range(OVERLAP + 1):
+    for _ in range((overlap := OVERLAP[mesh.dimension]) + 1):
         is_near = system.discretisation.with_neighbours(is_near)
     operators, components = system.operators.part(is_near), 1 if is_scalar else sizes.dimension
     blocks = (batch.stiffness if is_scalar else batch.coupled(batch.stiffness) for batch in operators.batches)
@@ -61,4 +67,6 @@ def stretched_matrix(system: LinearSystem, is_excluded: np.ndarray) -> Auxiliary
     labels = np.append(bundles(mesh, is_stretched), -1)[system.constraints.face_cells].max(axis=1)
     labels[~system.constraints.halo.is_own] = -1
     unknowns, subdomains = system.velocity_numbers(sizes.face, components), labels.repeat(sizes.face * components)
-    return AuxiliaryMatrix("bundles", matrix, unknowns, system.structure.is_symmetric, subdomains=subdomains)
+    return AuxiliaryMatrix(
+        "bundles", matrix, unknowns, system.structure.is_symmetric, subdomains=subdomains, overlap=overlap
+    )

@@ -29,7 +29,7 @@ WITH_GHOSTS = 1.3
 """What a rank takes, over its share of one process's memory."""
 STRETCH_LIMIT = 15.0
 """Such cells cost the iterative solver factorisations of its own, so the direct one is taken if it fits."""
-BUNDLE_BYTES = {2: 80, 3: 130}
+BUNDLE_BYTES = {2: 110, 3: 130}
 """What the factors of the overlapping bundles take for each entry of a stretched cell's matrix."""
 
 

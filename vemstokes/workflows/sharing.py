@@ -4,19 +4,15 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from vemstokes.mesh.bundles import lines
 from vemstokes.mesh.ragged import Ragged
-from vemstokes.mesh.topology import neighbour_pairs
 from vemstokes.problem.parts import Parts
-from vemstokes.problem.problem import Problem
 from vemstokes.runtime.progress import phase
 from vemstokes.runtime.stowing import Stowed
 from vemstokes.runtime.team import Team, current_team
 from vemstokes.solvers.driver import parse_options
-from vemstokes.system.stretched import stretched_cells
 from vemstokes.vem.survey import BoundarySurvey
+from vemstokes.workflows.owners import choose_owners
 from vemstokes.workflows.plan import Plan
 
 
@@ -37,12 +33,10 @@ def shared(make: Callable[[], Plan], like: Plan | None = None) -> Plan:
 
 
 def _hand_out(whole: Plan, like: Plan | None, team: Team) -> Plan:
-    from vemstokes.solvers.partition import partition
-
     if like and like.stowed:
         _, owners = like.stowed()
     else:
-        owners = partition(_graph(whole.problem), team, parse_options(whole.case.solver.options))
+        owners = choose_owners(whole.problem, team, parse_options(whole.case.solver.options))
     with whole.case.source.locating_errors():
         plan = team.hand_out(_cutter(whole, owners, team.size))
     bare = replace(whole.problem, mesh=replace(whole.problem.mesh))  # without the geometry, which is most of it
@@ -68,15 +62,3 @@ def _cutter(whole: Plan, owners: np.ndarray, ranks: int) -> Callable[[int], Plan
         return replace(whole, equations=equations, stowed=None)
 
     return cut
-
-
-def _graph(problem: Problem) -> sparse.csr_array:
-    """The cells' neighbours. Two lines of stretched cells keep only one link, so that the cuts run between lines."""
-    mesh = problem.mesh
-    pairs = np.vstack([neighbour_pairs(mesh), mesh.face_cells[problem.periodic, 0]])
-    labels = np.sort(lines(mesh, stretched_cells(mesh))[pairs], axis=1)
-    is_kept = labels[:, 0] == labels[:, 1]
-    is_kept[np.unique(labels @ [mesh.cell_count, 1], return_index=True)[1]] = True
-    pairs = pairs[is_kept & (pairs[:, 0] != pairs[:, 1])]
-    links = np.ones(2 * len(pairs), dtype=bool), tuple(np.vstack([pairs, pairs[:, ::-1]]).T)
-    return sparse.csr_array(links, shape=(mesh.cell_count,) * 2)
