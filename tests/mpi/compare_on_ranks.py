@@ -10,6 +10,7 @@ from comparing import print_comparisons
 from rank_cases import CASES
 
 from vemstokes.solvers import partition
+from vemstokes.workflows import owners
 
 
 def scattered(graph, size):
@@ -31,6 +32,7 @@ def force(choose):
         return choose(graph, ranks.size)
 
     partition.partition = chosen
+    owners.with_whole_lines = lambda ranks, *lines: ranks  # so that cut lines are tried too
 
 
 if __name__ == "__main__":

@@ -18,6 +18,8 @@ def quick_imports() -> Iterator[None]:
         yield
         return
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a solve has its own threads, and would leave these idle
+    # A virtual machine may have to get each huge page from its host, which has made a solve take 40% longer.
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # else it reads every installed package's metadata
     gc.disable()
     try:

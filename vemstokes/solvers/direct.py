@@ -58,10 +58,12 @@ class ScalarRoute:
         return system.join(velocity, scales * scaled), max(1, taken)
 
 
+def suits_fronts(system: LinearSystem) -> bool:
+    return system.sizes.dimension == 2 and len(system.diagonal) >= FEWEST_FRONTAL_ROWS
+
+
 def frontal_route(system: LinearSystem) -> ScalarRoute | None:
-    """The scalar route with a leaner inverse, where that pays."""
-    if system.sizes.dimension > 2 or len(system.diagonal) < FEWEST_FRONTAL_ROWS:
-        return None
+    """The scalar route with a leaner inverse, unless the cuts turn out too long."""
     from vemstokes.system.multifrontal import DIGITS, multifrontal_inverse
 
     inverse = multifrontal_inverse(system)

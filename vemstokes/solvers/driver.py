@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vemstokes.runtime.progress import phase
-from vemstokes.solvers.direct import CoupledRoute, PivotedRoute, ScalarRoute, frontal_route
+from vemstokes.solvers.direct import CoupledRoute, PivotedRoute, ScalarRoute, frontal_route, suits_fronts
 from vemstokes.solvers.factorisation import Factoriser
 from vemstokes.solvers.failures import failure
 from vemstokes.solvers.iterative import IterativeRoute
@@ -130,9 +130,9 @@ class LinearSolver:
                 Route("factorised", "petsc", partial(route, factorises="all")),
             ]
             return routes[1:] if factorises == "all" else routes[: 1 + (self._settings.direct_routes > 0)]
-        scalar = [Route("frontal", "direct", frontal_route), Route("scalar", "direct", ScalarRoute)]
+        frontal = [Route("frontal", "direct", frontal_route)] if suits_fronts(system) else []
         direct = [
-            scalar if system.structure.is_laplacian else [],
+            [*frontal, Route("scalar", "direct", ScalarRoute)] if system.structure.is_laplacian else [],
             [Route("coupled", "direct", partial(CoupledRoute, factoriser=self._factoriser))],
             [Route("pivoted", "direct", PivotedRoute)],
         ]
