@@ -56,7 +56,7 @@ def problems() -> dict[str, Callable[[float], Problem]]:
     rows: dict[str, Callable[[float], Problem]] = {}
     for family in FAMILIES:
         is_solid = family == "cubes"
-        for aspect, n in zip((5, 20, 100), (5, 4, 4) if is_solid else (12, 8, 7), strict=True):
+        for aspect, n in zip((5, 20, 100), (5, 4, 3) if is_solid else (12, 8, 5), strict=True):
             rows[f"{family}, {aspect}:1, wide"] = partial(cavity, family, [n, n * aspect, n], 1)
         for aspect in (5, 15, 100):
             rows[f"{family}, {aspect}:1, gap"] = partial(
