@@ -1,7 +1,7 @@
 """The plan of a multifrontal elimination: which faces go when two groups of cells are joined, and which stay.
 
-A free face f has the sides 2 f and 2 f + 1, one in each of its cells. A group has a dense matrix on the sides of its
-rim. Joining two groups eliminates the faces between them, and those that have only one side.
+A group has a dense matrix on the free faces of its rim. Joining two groups eliminates the faces between them, and
+those that have only one cell.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ ABSENT = -1
 class Joins:
     """n joins of two groups each, which make the `groups` (n,). `ABSENT` pads every row.
 
-    `faces` (n, s) are eliminated, and the sides `rim` (n, r) stay: the first half's at the start of a row, and the
+    `faces` (n, s) are eliminated, and the faces `rim` (n, r) stay: the first half's at the start of a row, and the
     second's at its end. `halves` (2, n) are the joined groups. `places` are where those s faces, and then its own
     part of the rim, stand in the matrix of each half.
     """
@@ -71,7 +71,7 @@ def plan_stages(operators: CellOperators) -> list[Stage]:
     has_two_sides = constraints.face_cells[:, 1] >= 0
     linked, stages = np.flatnonzero(has_two_sides), []
     generations = dissect(mesh.cell_geometry.centroids, constraints.face_cells[linked])
-    # For each side on a rim: its number, its group, and its place in that group's matrix.
+    # For each face of each rim: its number, the group, and its place in that group's matrix.
     rims = np.empty((3, 0), dtype=int)
     for generation in reversed(generations):
         goes = ~has_two_sides
@@ -80,27 +80,26 @@ def plan_stages(operators: CellOperators) -> list[Stage]:
         stages.append(Stage(joins, generation.singles, generation.cells))
         entries = mesh.cell_faces.take(generation.cells)
         faces, rows = constraints.positions[entries.values], entries.rows
-        sides = 2 * faces + (constraints.face_cells[faces, 0] != generation.cells[rows])
-        of_cells = np.stack([sides, generation.singles[rows], np.arange(len(rows)) - entries.offsets[rows]])
+        of_cells = np.stack([faces, generation.singles[rows], np.arange(len(rows)) - entries.offsets[rows]])
         rims = np.hstack([rims, of_cells[:, faces >= 0]])
     return stages
 
 
 def _join(generation: Generation, rims: np.ndarray, goes: np.ndarray, moments: int) -> tuple[list[Joins], np.ndarray]:
-    """The joins that make a generation, and its rims, from the `rims` (3, sides) of the next. `goes`: (free faces,)."""
-    count, is_going = len(generation.halved), goes[rims[0] // 2]
-    sides, halves, places = rims[:, is_going]
-    keys, rows = np.unique(halves // 2 * len(goes) + sides // 2, return_inverse=True)
+    """The joins that make a generation, and its rims, from the `rims` (3, any) of the next. `goes`: (free faces,)."""
+    count, is_going = len(generation.halved), goes[rims[0]]
+    inner, halves, places = rims[:, is_going]
+    keys, rows = np.unique(halves // 2 * len(goes) + inner, return_inverse=True)
     face_places = np.full((2, len(keys) + 1), ABSENT)
     face_places[halves % 2, rows] = places
     faces, face_counts = np.append(keys % len(goes), ABSENT), np.bincount(keys // len(goes), minlength=count)
 
     staying = np.flatnonzero(~is_going)
-    sides, halves, places = rims[:, staying[np.argsort(rims[1, staying], kind="stable")]]
+    outer, halves, places = rims[:, staying[np.argsort(rims[1, staying], kind="stable")]]
     rim_counts = np.bincount(halves, minlength=2 * count).reshape(count, 2)
     face_starts, rim_starts = np.cumsum(face_counts) - face_counts, np.cumsum(rim_counts).reshape(count, 2) - rim_counts
-    places, new_places, joins = np.append(places, ABSENT), np.empty(len(sides) + 1, dtype=int), []
-    padded_sides = np.append(sides, ABSENT)
+    places, new_places, joins = np.append(places, ABSENT), np.empty(len(outer) + 1, dtype=int), []
+    padded_outer = np.append(outer, ABSENT)
 
     # Batches are large, since a solve spends little time on each; but there should be one for each thread.
     sizes = (moments * (face_counts + rim_counts.sum(axis=1))) ** 2 // 4 + 1
@@ -117,8 +116,8 @@ def _join(generation: Generation, rims: np.ndarray, goes: np.ndarray, moments: i
             np.hstack([face_places[1, going], places[second]]),
         )
         both = 2 * chosen + np.arange(2)[:, None]
-        joins.append(Joins(generation.halved[chosen], both, faces[going], padded_sides[rim], in_halves))
-    return joins, np.stack([sides, generation.halved[halves // 2], new_places[:-1]])
+        joins.append(Joins(generation.halved[chosen], both, faces[going], padded_outer[rim], in_halves))
+    return joins, np.stack([outer, generation.halved[halves // 2], new_places[:-1]])
 
 
 def _rows(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:

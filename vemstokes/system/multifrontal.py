@@ -70,7 +70,7 @@ class MultifrontalInverse:
             for joins, solvers in zip(stage.joins, matrices, strict=True):
                 starts[joins.groups] = loaded + np.arange(len(joins.groups)) * joins.rim.shape[1]
                 own, passed = slice(start, start + joins.faces.size), slice(loaded, loaded + joins.rim.size)
-                columns = self._slots[np.hstack([joins.faces, joins.rim // 2])]
+                columns = self._slots[np.hstack([joins.faces, joins.rim])]
                 fronts.append(Fronts(solvers, own, columns, passed, *_sources(joins, starts_below)))
                 start, loaded = own.stop, passed.stop
             self._stages += [fronts] if fronts else []
