@@ -11,6 +11,7 @@ import pytest
 import vemstokes
 from vemstokes.analysis.rates import convergence_rates, optimal_rate
 from vemstokes.analysis.record import Record
+from vemstokes.workflows import run
 
 ROOT = Path(__file__).parents[1]
 SHARED_MESHES = ROOT.parent / "shared" / "meshes"
@@ -121,6 +122,13 @@ def assert_same_results(record, expected):
         for one in (record, expected)
     )
     assert stresses == pytest.approx(wanted, rel=1e-6, abs=1e-6 * np.abs(wanted).max())
+
+
+def system_of(monkeypatch, case, *mesh):
+    systems, solve_flow = [], run.solve_flow
+    monkeypatch.setattr(run, "solve_flow", lambda system, *rest: systems.append(system) or solve_flow(system, *rest))
+    vemstokes.solve(case, *mesh)
+    return systems[0]
 
 
 def without_times(text):

@@ -6,16 +6,15 @@ import numpy as np
 import pytest
 from scipy.sparse.linalg import spsolve
 from shapes import stretched_cases, two_pieces
-from support import FLOW_CASES, assert_same_results
+from support import FLOW_CASES, assert_same_results, system_of
 
 import vemstokes
 from vemstokes.mesh.dissection import dissect
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.topology import neighbour_pairs
-from vemstokes.solvers import direct, driver
+from vemstokes.solvers import driver, single
 from vemstokes.system import elimination, multifrontal
 from vemstokes.vem.dense import inverse_cholesky
-from vemstokes.workflows import run
 
 LID = {"top": {"velocity": ["x*(1 - x)", 0]}, "default": "no-slip"}
 CHANNEL = {"left": {"velocity": ["4*y*(1 - y)", 0]}, "right": "outflow", "default": "no-slip"}
@@ -27,7 +26,7 @@ def frontal(monkeypatch):
 
     def solve(case, *mesh):
         with monkeypatch.context() as patch:
-            patch.setattr(direct, "FEWEST_FRONTAL_ROWS", 0)
+            patch.setattr(single, "FEWEST_FRONTAL_ROWS", 0)
             patch.setattr(multifrontal, "MOST_FILL", np.inf)
             patch.setattr(driver, "ScalarRoute", lambda system: pytest.fail("the scalar route took over"))
             return vemstokes.solve(case | {"solver": "direct"}, *mesh)
@@ -35,24 +34,27 @@ def frontal(monkeypatch):
     return solve
 
 
-def system_of(monkeypatch, case, *mesh):
-    systems, solve_flow = [], run.solve_flow
-    monkeypatch.setattr(run, "solve_flow", lambda system, *rest: systems.append(system) or solve_flow(system, *rest))
-    vemstokes.solve(case, *mesh)
-    return systems[0]
-
-
+@pytest.mark.parametrize(("dtype", "error"), [(float, 3e-6), (np.float32, 2e-5)])
 @pytest.mark.parametrize("k", [1, 2, 5])
 @pytest.mark.parametrize("family", ["quads", "triangles", "hexagons", "voronoi", "octagons"])
 @pytest.mark.parametrize("name", ["dirichlet-2d", "outflow-2d"])
-def test_the_inverse_is_that_of_scipy(monkeypatch, name, family, k):
+def test_the_inverse_is_that_of_scipy(monkeypatch, name, family, k, dtype, error):
     monkeypatch.setattr(elimination, "TASK_NUMBERS", 2000)
     monkeypatch.setattr(multifrontal, "MOST_FILL", np.inf)
     system = system_of(monkeypatch, FLOW_CASES[name] | {"mesh": {"family": family, "n": 9}, "k": k})
     matrix = system.operators.velocity_matrix((batch.stiffness for batch in system.operators.batches), coupled=False)
     load = np.random.default_rng(0).standard_normal((matrix.shape[0], 2))
     expected = spsolve(matrix.tocsc(), load)
-    assert np.abs(multifrontal.multifrontal_inverse(system)(load) - expected).max() < 3e-6 * np.abs(expected).max()
+    found = multifrontal.multifrontal_inverse(system, dtype)(load)
+    assert np.abs(found - expected).max() < error * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("name", ["dirichlet-2d", "periodic-2d"])
+def test_rounding_does_not_add_up_over_equal_cells(monkeypatch, name):
+    system = system_of(monkeypatch, FLOW_CASES[name] | {"mesh": {"family": "squares", "n": 70}, "viscosity": 0.7})
+    inverse = multifrontal.multifrontal_inverse(system, np.float32)
+    wave = inverse(np.ones((len(system.diagonal), 2)))
+    assert np.abs(inverse(system.stiffness(wave)) - wave).max() < 2e-6 * np.abs(wave).max()
 
 
 @pytest.mark.parametrize(
@@ -106,7 +108,7 @@ def test_thin_cells_aslant_are_left_to_the_scalar_route(monkeypatch, angle, is_t
 
 def test_the_scalar_route_takes_over_from_an_inverse_that_is_no_good(monkeypatch):
     expected = vemstokes.solve(FLOW_CASES["dirichlet-2d"]).record
-    monkeypatch.setattr(direct, "FEWEST_FRONTAL_ROWS", 0)
+    monkeypatch.setattr(single, "FEWEST_FRONTAL_ROWS", 0)
     monkeypatch.setattr(multifrontal.MultifrontalInverse, "__call__", lambda self, load: 3 * load)
     record = vemstokes.solve(FLOW_CASES["dirichlet-2d"]).record
     assert record["solver"]["iterations"] > expected["solver"]["iterations"]

@@ -1,6 +1,7 @@
 """Products of a sparse matrix with a few vectors, on all threads."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 from vemstokes.runtime.threads import in_turns
@@ -19,8 +20,9 @@ def with_narrow_indices(matrix: sparse.sparray) -> sparse.csr_array:
 class Strips:
     """A matrix in strips of rows, each of which stays in the cache from one vector to the next."""
 
-    def __init__(self, matrix: sparse.sparray) -> None:
+    def __init__(self, matrix: sparse.sparray, dtype: DTypeLike = float) -> None:
         matrix = with_narrow_indices(matrix)
+        matrix.data = matrix.data.astype(dtype, copy=False)
         cuts = np.searchsorted(matrix.indptr, np.arange(STRIP_ENTRIES, matrix.nnz, STRIP_ENTRIES))
         self.shape, edges = matrix.shape, np.unique([0, *cuts, matrix.shape[0]])
         self._strips = [(rows, matrix[rows]) for rows in map(slice, edges, edges[1:])]
@@ -28,7 +30,7 @@ class Strips:
     def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
         """For vectors (columns, count), in their order. SciPy takes Fortran's one vector at a time, and sooner."""
         is_by_column = vectors.flags.f_contiguous
-        result = np.empty((self.shape[0], vectors.shape[1]), order="F" if is_by_column else "C")
+        result = np.empty((self.shape[0], vectors.shape[1]), vectors.dtype, order="F" if is_by_column else "C")
 
         def multiply(strip: tuple[slice, sparse.csr_array]) -> None:
             for columns in range(vectors.shape[1]) if is_by_column else [slice(None)]:

@@ -31,7 +31,7 @@ class Chebyshev:
         self._multiply, self._inverses, self._project = multiply, inverses, project
         sizes = inverses if inverses.ndim == 2 else np.abs(np.einsum("aii->ai", inverses))
         # In this scaling no unknown is so stiff as to hide all others.
-        start = np.sqrt(sizes) * np.random.default_rng(0).standard_normal(sizes.shape)
+        start = np.sqrt(sizes) * np.random.default_rng(0).standard_normal(sizes.shape).astype(sizes.dtype)
         (low, high), angles = SMOOTHED_RANGE, np.pi * (np.arange(STEPS) + 0.5) / STEPS
         self._roots = self._largest(project(halo.copy(start)), halo) * (
             (high + low) / 2 + (high - low) / 2 * np.cos(angles)

@@ -12,19 +12,17 @@ from vemstokes.system.blocks import whole_matrix
 from vemstokes.system.compressible import CompressibleInverse
 from vemstokes.system.linear import LinearSystem
 from vemstokes.system.schur import SchurPreconditioner
-
-FEWEST_FRONTAL_ROWS = 100_000
-"""Below this, and in 3D, the sparse library is as quick."""
+from vemstokes.system.single import DIGITS
 
 
 class ScalarRoute:
     """For a velocity block of d Laplacians: factorise one, and run CG on the pressure's Schur complement.
 
-    Another inverse may be given, which is right to about so many `digits`. A cycle then aims no further.
+    Another `inverse` may be given, in single precision. A cycle then aims no further than that is right.
     """
 
-    def __init__(self, system: LinearSystem, inverse: Solver | None = None, digits: float = 15) -> None:
-        self.system, self._accuracy, dimension = system, 10.0**-digits, system.sizes.dimension
+    def __init__(self, system: LinearSystem, inverse: Solver | None = None) -> None:
+        self.system, self._accuracy, dimension = system, 10.0**-DIGITS if inverse else 1e-15, system.sizes.dimension
         blocks = (batch.stiffness for batch in system.operators.batches)
         self._solve = inverse or factorise(system.operators.velocity_matrix(blocks, coupled=False), True, dimension)
         self._schur = SchurPreconditioner(system, self._solve, lambda darcy: factorise(darcy.matrix, True, dimension))
@@ -33,6 +31,7 @@ class ScalarRoute:
         system, operators = self.system, self.system.operators
         momentum, continuity = system.split(residual / system.scales)
         scales, null_vectors = system.split(system.scales)[1], system.null_space.vectors[system.velocity_size :]
+        null_vectors = null_vectors.astype(system.dtype)
 
         # The velocity follows the pressure step by step, which saves a last solve.
         response = velocity = self._solve(momentum)
@@ -56,18 +55,6 @@ class ScalarRoute:
         target = max(target, self._accuracy * float(np.linalg.norm(defect)))
         scaled, taken = conjugate_gradients(schur_complement, precondition, defect, target, steps, follow)
         return system.join(velocity, scales * scaled), max(1, taken)
-
-
-def suits_fronts(system: LinearSystem) -> bool:
-    return system.sizes.dimension == 2 and len(system.diagonal) >= FEWEST_FRONTAL_ROWS
-
-
-def frontal_route(system: LinearSystem) -> ScalarRoute | None:
-    """The scalar route with a leaner inverse, unless the cuts turn out too long."""
-    from vemstokes.system.multifrontal import DIGITS, multifrontal_inverse
-
-    inverse = multifrontal_inverse(system)
-    return ScalarRoute(system, inverse, DIGITS) if inverse else None
 
 
 class FactorisedRoute(ABC):

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vemstokes.runtime.progress import phase
-from vemstokes.solvers.direct import CoupledRoute, PivotedRoute, ScalarRoute, frontal_route, suits_fronts
+from vemstokes.solvers.direct import CoupledRoute, PivotedRoute, ScalarRoute
 from vemstokes.solvers.factorisation import Factoriser
 from vemstokes.solvers.failures import failure
 from vemstokes.solvers.iterative import IterativeRoute
 from vemstokes.solvers.preconditioner import Factorised
+from vemstokes.solvers.single import frontal_route, single_iteration, suits_fronts
 from vemstokes.solvers.stopping import Attempt, Backend, Goal, iterate
 from vemstokes.system.linear import LinearSystem
 
@@ -136,6 +137,10 @@ class LinearSolver:
             [Route("coupled", "direct", partial(CoupledRoute, factoriser=self._factoriser))],
             [Route("pivoted", "direct", PivotedRoute)],
         ]
-        iterative = Route("iterative", "iterative", partial(IterativeRoute, factorises=self._settings.factorises))
-        first = [iterative] if self._settings.method == "iterative" else []
+        first, factorises = [], self._settings.factorises
+        if self._settings.method == "iterative":
+            first = [
+                Route("single", "iterative", partial(single_iteration, factorises=factorises)),
+                Route("iterative", "iterative", partial(IterativeRoute, factorises=factorises)),
+            ]
         return first + [route for routes in direct[: self._settings.direct_routes] for route in routes]

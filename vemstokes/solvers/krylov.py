@@ -33,7 +33,7 @@ def gmres(
     save memory. `precondition` is a fixed linear approximation of K^-1, so one application serves for all cycles.
     """
     scales, initial = system.scales, float(np.linalg.norm(residual))
-    vectors, combination, taken = np.empty((steps + 1, len(residual))), np.zeros_like(residual), 0
+    vectors, combination, taken = np.empty((steps + 1, len(residual)), residual.dtype), np.zeros_like(residual), 0
     vectors[0] = residual
 
     def correction(scaled: np.ndarray) -> np.ndarray:
@@ -50,16 +50,16 @@ def gmres(
             if np.isnan(reduction):
                 return np.full_like(residual, np.nan), taken
             is_done = start <= target * reduction or reduction == np.inf or taken == steps
-            is_large = step >= LEAN_STEPS and step * len(residual) >= LEAN_NUMBERS
+            is_large = step >= LEAN_STEPS and step * residual.nbytes >= 8 * LEAN_NUMBERS
             if is_done or (is_large and LEAN_REDUCTION <= reduction <= start / target / 10):
                 break
             progress.advance(np.log(reduction * initial / start) / np.log(initial / target))
         side = start * np.eye(step + 1)[0]
         weights = np.linalg.lstsq(hessenberg, side, rcond=None)[0]
-        combination += weights @ vectors[:step]
+        combination += weights.astype(residual.dtype) @ vectors[:step]
         if is_done:
             return correction(combination), taken
-        vectors[0] = (side - hessenberg @ weights) @ vectors[: step + 1]
+        vectors[0] = (side - hessenberg @ weights).astype(residual.dtype) @ vectors[: step + 1]
 
 
 def _arnoldi(multiply: Operator, vectors: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:

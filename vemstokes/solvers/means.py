@@ -1,5 +1,7 @@
 """A rough inverse of the velocity's coarse matrix, which acts on the face means."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
@@ -19,8 +21,10 @@ def means_inverse(system: LinearSystem, matrix: sparse.csr_array, inverters: Inv
     count, mesh = len(constraints.free_faces), system.discretisation.mesh
     if may_factorise and dimension == 2 and structure.is_scalar and has_stretched_layers(mesh):
         # Multigrid's levels would fill up more than the factor does, and lose more with each one.
-        return inverters.exact(AuxiliaryMatrix("gaps", matrix, system.velocity_numbers(1, 1), structure.is_symmetric))
-    invert = inverters.multigrid
+        return _in_double(
+            inverters.exact, AuxiliaryMatrix("gaps", matrix, system.velocity_numbers(1, 1), structure.is_symmetric)
+        )
+    invert = partial(_in_double, inverters.multigrid)
     is_apart = structure.is_symmetric and not structure.couples_in_cells and constraints.follows_axes()
     # In 2D the levels of smoothed aggregation stay sparse, and take fewer iterations on skewed cells.
     if not is_apart or constraints.halo.whole_count() <= COARSEST_SIZE or (dimension == 2 and structure.is_scalar):
@@ -37,12 +41,18 @@ def means_inverse(system: LinearSystem, matrix: sparse.csr_array, inverters: Inv
     return lambda means: np.hstack([cycle(means[:, [axis]]) for axis, cycle in enumerate(cycles)])
 
 
+def _in_double(invert: Inverter, auxiliary: AuxiliaryMatrix) -> Solver:
+    """The inverse, for sides in either precision."""
+    solve = invert(auxiliary)
+    return lambda sides: solve(sides.astype(float, copy=False)).astype(sides.dtype, copy=False)
+
+
 def _cycle(system: LinearSystem, matrix: sparse.csr_array, is_moving: np.ndarray, invert: Inverter) -> Solver:
     """Chebyshev steps on the means, before and after a correction from the cells' values."""
-    halo = system.constraints.halo
+    halo, dtype = system.constraints.halo, system.dtype
     interpolation, on_cells = two_point_level(system, is_moving)
-    strips, restriction, solve = Strips(matrix), Strips(interpolation.T), invert(on_cells)
-    prolongation, inverse = Strips(interpolation), 1 / halo.sum(matrix.diagonal())[:, None]
+    strips, restriction, solve = Strips(matrix, dtype), Strips(interpolation.T, dtype), invert(on_cells)
+    prolongation, inverse = Strips(interpolation, dtype), 1 / halo.sum(matrix.diagonal()).astype(dtype)[:, None]
 
     def multiply(means: np.ndarray) -> np.ndarray:
         return halo.sum(strips @ means)

@@ -36,7 +36,7 @@ def restricted_schwarz(matrix: sparse.csr_array, subdomains: np.ndarray, overlap
 
         def fill(part: tuple[np.ndarray, np.ndarray, np.ndarray, Solver]) -> None:
             own, members, places, solve = part
-            solution[own] = solve(sides[members])[places]
+            solution[own] = solve(sides[members].astype(float, copy=False))[places]
 
         parallel_map(fill, parts)
         return solution

@@ -88,7 +88,7 @@ def iterate(system: LinearSystem, backend: Backend, goal: Goal, start: np.ndarra
     while not has_converged() and not has_stalled and iterations < limit and np.isfinite(norm):
         # Under a high floor the residual hides the error, and only the size of an accurate correction shows it.
         is_hidden = floor > TRUSTED * initial or (norm < floor and defect > LARGEST_DEFECT)
-        target = max(required, min(floor, ceiling, TRUSTED * initial)) / 2
+        target = max(0.8 * required, min(floor, ceiling, TRUSTED * initial) / 2)
         target = 0 if is_hidden and is_factorised else min(target, norm / 10)
         correction, steps = correct(residual, target, limit - iterations)
         solution += correction

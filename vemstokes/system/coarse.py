@@ -9,7 +9,6 @@ from vemstokes.runtime.threads import parallel_map
 from vemstokes.system.condensation import CondensedCells
 from vemstokes.system.linear import LinearSystem
 from vemstokes.vem.assembly import assemble, expand_numbers, interleaved
-from vemstokes.vem.constraints import Constraints
 from vemstokes.vem.element import transpose
 from vemstokes.vem.terms.term import for_each_component
 
@@ -24,12 +23,11 @@ overshoot on simplices.
 class Transfers:
     """Between the face means (free faces, d) and the unknowns (free faces x `moments`, d)."""
 
-    def __init__(
-        self, constraints: Constraints, moments: int, gradients: sparse.sparray, slopes: sparse.sparray
-    ) -> None:
-        self._constraints, self._moments = constraints, moments
-        self._gradients, self._slopes = Strips(gradients), Strips(slopes)
-        self._gradients_back, self._slopes_back = Strips(gradients.T), Strips(slopes.T)
+    def __init__(self, system: LinearSystem, gradients: sparse.sparray, slopes: sparse.sparray) -> None:
+        self._constraints, self._moments = system.constraints, system.sizes.face
+        self._gradients, self._slopes, self._gradients_back, self._slopes_back = parallel_map(
+            lambda matrix: Strips(matrix, system.dtype), [gradients, slopes, gradients.T, slopes.T]
+        )
 
     def prolong(self, means: np.ndarray) -> np.ndarray:
         means = self._constraints.project(np.ascontiguousarray(means))
@@ -73,7 +71,7 @@ class CoarseSpace:
         positions = self._constraints.positions[mesh.cell_faces.values]
         totals = np.bincount(positions + 1, system.viscosities[mesh.cell_faces.rows], 1)[1:]
         slopes = sparse.diags_array(1 / totals.repeat(moments)) @ extension.T @ on_faces
-        self.transfers = Transfers(self._constraints, moments, to_cells, slopes)
+        self.transfers = Transfers(system, to_cells, slopes)
 
     def _gradients_of(self, batch: CondensedCells) -> np.ndarray:
         """The mean gradient (n, d, f) in each cell of a function with these face means."""
@@ -92,6 +90,7 @@ class CoarseSpace:
         extension = plain + self._slopes_of(batch) @ self._gradients_of(batch)
         if couples:
             extension, plain = (for_each_component(one, self._mesh.dimension) for one in (extension, plain))
+        extension = extension.astype(batch.stiffness.dtype, copy=False)
         linear, means = transpose(extension) @ batch.stiffness @ extension, plain[0].argmax(axis=0)
         own = batch.stiffness.take(means, axis=1).take(means, axis=2)
         return linear + PLAIN_SHARES[couples] * (own - linear)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -38,11 +38,17 @@ class CondensedCells:
     interior_from_pressure: np.ndarray
 
     def __getitem__(self, rows: np.ndarray) -> CondensedCells:
-        return CondensedCells(**{name: array[rows] for name, array in vars(self).items()})
+        return CondensedCells(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def replace(self, **arrays: np.ndarray) -> CondensedCells:
+        return CondensedCells(
+            *(arrays[one.name] if one.name in arrays else getattr(self, one.name) for one in fields(self))
+        )
 
     def viscous_force(self, face_moments: np.ndarray, out: np.ndarray) -> None:
         """`stiffness` times face moments, both (n, M, d)."""
-        multiply_columns(self.stiffness, as_columns(face_moments, self.stiffness), as_columns(out, self.stiffness))
+        stiffness = self.stiffness
+        multiply_columns(stiffness, as_columns(face_moments, stiffness), as_columns(out, stiffness))
 
     def pressure_force(self, pressure: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """`gradient` times the batch's part of a pressure (cells, P): (n, M, d)."""
@@ -57,7 +63,7 @@ class CondensedCells:
     def interior(self, face_moments: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         """The cell moments (n, moments, d) that go with these face moments (n, M, d) and pressures (n, P)."""
         shape = self.interior_from_load.shape
-        from_faces = (self.interior_from_faces @ as_columns(face_moments, self.stiffness)).reshape(shape)
+        from_faces = (self.interior_from_faces @ as_columns(face_moments, self.interior_from_faces)).reshape(shape)
         from_pressure = (self.interior_from_pressure @ pressure[:, :, None]).reshape(shape)
         return self.interior_from_load - from_faces - from_pressure
 

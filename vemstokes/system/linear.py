@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 from vemstokes.system.condensation import CondensedCells
@@ -77,6 +78,11 @@ class LinearSystem:
         velocity, pressure = vector[: self.velocity_size], vector[self.velocity_size :]
         return velocity.reshape(-1, self.sizes.dimension), pressure.reshape(self.operators.pressure_shape)
 
+    @property
+    def dtype(self) -> np.dtype:
+        """That of its vectors."""
+        return self.scales.dtype
+
     @staticmethod
     def join(velocity: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         return np.concatenate([velocity.ravel(), pressure.ravel()])
@@ -95,6 +101,14 @@ class LinearSystem:
         product = self.join(*self.operators.product(velocity, pressure))
         if self.boundary_matrix is not None:
             product[: self.velocity_size] += self.boundary_matrix @ vector
+        return self.halo.sum(product)
+
+    def multiply_pressure(self, pressure: np.ndarray) -> np.ndarray:
+        """K x for a fluid at rest with this pressure (cells, modes)."""
+        on_cells = self.operators.on_cells(lambda batch: -(batch.compliance @ pressure[batch.cells, :, None])[:, :, 0])
+        product = self.join(self.operators.gradient(pressure), on_cells)
+        if self.boundary_matrix is not None:
+            product[: self.velocity_size] += self.boundary_matrix[:, self.velocity_size :] @ pressure.ravel()
         return self.halo.sum(product)
 
     def stiffness(self, velocity: np.ndarray) -> np.ndarray:
@@ -134,7 +148,7 @@ class LinearSystem:
     def settle(self, pressure: np.ndarray) -> None:
         """Let a pressure (cells, modes) bear its part of the loads, once and for all."""
         self.resting_pressure += pressure
-        self.loads -= self.multiply(self.join(np.zeros(self.velocity_size), pressure))
+        self.loads -= self.multiply_pressure(pressure)
         self.constraints.project(self.split(self.loads)[0])  # what was round-off in the fixed directions may now count
         if self.held_fluxes:
             self.loads = self.held_fluxes.without_drops(self.scales * self.loads) / self.scales
@@ -146,7 +160,7 @@ class LinearSystem:
 
     def scaled_resting_load(self) -> float:
         """The norm of the part of the scaled loads that the resting pressure bears."""
-        borne = self.multiply(self.join(np.zeros(self.velocity_size), self.resting_pressure))
+        borne = self.multiply_pressure(self.resting_pressure)
         return self.halo.norm(self.scales * borne)
 
     def regularisation(self, moments: int, may_drift: bool = True) -> sparse.csr_array:
@@ -176,9 +190,9 @@ class LinearSystem:
         )
         return Velocity(moments.reshape(-1, sizes.face, sizes.dimension), cell_moments), pressure
 
-    def per_cell(self, local: Local, shape: tuple[int, ...] = ()) -> np.ndarray:
+    def per_cell(self, local: Local, shape: tuple[int, ...] = (), dtype: DTypeLike = float) -> np.ndarray:
         """The array (cells, *shape) of each batch's `local` values."""
-        return self.discretisation.mesh.cell_halo.copy(self.operators.on_cells(local, shape))
+        return self.discretisation.mesh.cell_halo.copy(self.operators.on_cells(local, shape, dtype))
 
     def unknowns(self, state: State) -> np.ndarray:
         """The x that `expand` takes to this state."""

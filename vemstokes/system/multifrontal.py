@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from vemstokes.runtime.threads import in_chunks, in_turns
 from vemstokes.system.elimination import eliminate
@@ -17,8 +18,6 @@ from vemstokes.system.operators import CellOperators
 from vemstokes.vem.dense import multiply_columns
 from vemstokes.vem.element import transpose
 
-DIGITS = 5.5
-"""What a solve with it can be relied on for."""
 MOST_FILL = 0.5
 """The inverse's size over that of the cells' matrices, for each halving. Round cells give 0.2 to 0.4."""
 
@@ -53,10 +52,11 @@ class Fronts:
 class MultifrontalInverse:
     """It is kept and applied in single precision, since a solve takes as long as reading it does.
 
-    `unit` is the size of the block's entries, which may be beyond that precision's range.
+    `unit` is the size of the block's entries, which may be beyond that precision's range. `dtype` is that of
+    the elimination.
     """
 
-    def __init__(self, operators: CellOperators, stages: list[Stage], unit: float) -> None:
+    def __init__(self, operators: CellOperators, stages: list[Stage], unit: float, dtype: DTypeLike) -> None:
         """Raises NumPy's `LinAlgError` if the block is not definite."""
         self._moments, self._unit = operators.sizes.face, unit
         self._order = np.concatenate([joins.faces.ravel() for stage in stages for joins in stage.joins] + [[ABSENT]])
@@ -65,7 +65,7 @@ class MultifrontalInverse:
         self._slots[ABSENT], self._padding = ABSENT, np.flatnonzero(self._order == ABSENT)
         self._stages: list[list[Fronts]] = []
         start, starts_below = 0, np.empty(0, dtype=int)
-        for stage, matrices in zip(stages, eliminate(operators, stages, unit), strict=True):
+        for stage, matrices in zip(stages, eliminate(operators, stages, unit, dtype), strict=True):
             starts, loaded, fronts = np.full(stage.group_count, ABSENT), 0, []
             for joins, solvers in zip(stage.joins, matrices, strict=True):
                 starts[joins.groups] = loaded + np.arange(len(joins.groups)) * joins.rim.shape[1]
@@ -96,13 +96,15 @@ class MultifrontalInverse:
         solution = np.empty_like(by_face)
 
         def scatter(faces: slice) -> None:
-            np.multiply(values.take(self._slots[faces], axis=0), scale / self._unit, out=solution[faces], dtype=float)
+            np.multiply(
+                values.take(self._slots[faces], axis=0), scale / self._unit, out=solution[faces], dtype=load.dtype
+            )
 
         in_chunks(scatter, len(solution), values[0].size)
         return solution.reshape(load.shape)
 
 
-def multifrontal_inverse(system: LinearSystem) -> MultifrontalInverse | None:
+def multifrontal_inverse(system: LinearSystem, dtype: DTypeLike = float) -> MultifrontalInverse | None:
     """None where it would not pay, as for thin cells in curved layers, which no straight cut follows."""
     mesh, (first, second) = system.discretisation.mesh, system.constraints.face_cells.T
     if mesh.cell_count < 2 or not len(first) or np.any(first == second):
@@ -111,7 +113,7 @@ def multifrontal_inverse(system: LinearSystem) -> MultifrontalInverse | None:
     if stored_blocks(stages) > MOST_FILL * np.log2(2 * mesh.cell_count) * np.sum(mesh.cell_faces.counts**2):
         return None
     try:
-        return MultifrontalInverse(system.operators, stages, float(system.diagonal.mean()))
+        return MultifrontalInverse(system.operators, stages, float(system.diagonal.mean()), dtype)
     except np.linalg.LinAlgError:
         return None
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 from vemstokes.runtime.threads import in_chunks, in_turns
@@ -25,13 +26,14 @@ class CellOperators:
 
     A velocity is the unknowns (free faces x moments, d), with no part in a fixed direction, unless it is called
     `moments`: then it covers all faces (faces x moments, d). A pressure is (cells, modes).
+    Products keep the precision of their vectors.
     """
 
     def __init__(self, space: Space, batches: list[CondensedCells], constraints: Constraints) -> None:
         self.space, self.batches, self.constraints, self.sizes = space, batches, constraints, space.sizes
         self.pressure_shape = space.mesh.cell_count, space.sizes.pressure
         self._starts = np.cumsum([0, *(batch.faces.size for batch in batches)])
-        self._is_large = sum(batch.stiffness.size for batch in batches) > 500_000
+        self.entries = sum(batch.stiffness.size for batch in batches)
         # Where each face's two cells stand in `_stack`. A cell that is not there points to its last row, of zeros.
         self._sides = np.full((2, space.mesh.face_count), self._starts[-1])
         for start, batch in zip(self._starts, batches, strict=False):
@@ -60,25 +62,27 @@ class CellOperators:
     def stiffness(self, velocity: np.ndarray) -> np.ndarray:
         """A u."""
         moments = self.constraints.extend(velocity)
-        return self._sum_on_unknowns(lambda batch, out: batch.viscous_force(self.on(batch, moments), out))
+        return self._sum_on_unknowns(
+            lambda batch, out: batch.viscous_force(self.on(batch, moments), out), velocity.dtype
+        )
 
     def gradient(self, pressure: np.ndarray) -> np.ndarray:
         """G p."""
-        return self._sum_on_unknowns(lambda batch, out: batch.pressure_force(pressure, out))
+        return self._sum_on_unknowns(lambda batch, out: batch.pressure_force(pressure, out), pressure.dtype)
 
     def continuity(self, velocity: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         """D u - C p."""
         moments = self.constraints.extend(velocity)
-        return self.on_cells(lambda batch: _continuity(batch, self.on(batch, moments), pressure))
+        return self.on_cells(lambda batch: _continuity(batch, self.on(batch, moments), pressure), dtype=velocity.dtype)
 
     def product(self, velocity: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A u + G p and D u - C p, in one pass over the cells."""
-        moments, on_cells = self.constraints.extend(velocity), np.zeros(self.pressure_shape)
+        moments, on_cells = self.constraints.extend(velocity), np.zeros_like(pressure)
 
         def balance(batch: CondensedCells, out: np.ndarray) -> None:
             on_cells[batch.cells] = _balance(batch, self.on(batch, moments), pressure, out)
 
-        return self._sum_on_unknowns(balance), on_cells
+        return self._sum_on_unknowns(balance, velocity.dtype), on_cells
 
     def balances(self, moments: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A u + G p on all faces (faces x moments, d), and D u - C p, to the last digit.
@@ -103,9 +107,9 @@ class CellOperators:
         """The sum (faces x moments, d) of each batch's `local` values (n, M, d)."""
         return _sum_sides(self._stack(lambda batch, out: np.copyto(out, local(batch))), self._sides)
 
-    def on_cells(self, local: Local, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    def on_cells(self, local: Local, shape: tuple[int, ...] | None = None, dtype: DTypeLike = float) -> np.ndarray:
         """Each batch's `local` values (n, *shape), by default one for each pressure mode, as an array for all cells."""
-        result = np.zeros(self.pressure_shape if shape is None else (self.pressure_shape[0], *shape))
+        result = np.zeros(self.pressure_shape if shape is None else (self.pressure_shape[0], *shape), dtype)
 
         def fill(index: int) -> None:
             result[self.batches[index].cells] = local(self.batches[index])
@@ -119,14 +123,14 @@ class CellOperators:
         extension = self.constraints.coupled_extension() if coupled else self.constraints.extension
         return assemble(blocks, rows, rows, (extension.shape[0],) * 2, extension)
 
-    def _sum_on_unknowns(self, local: Fill) -> np.ndarray:
-        stacked, following = self._stack(local), self._sides[0, self.constraints.followers]
+    def _sum_on_unknowns(self, local: Fill, dtype: DTypeLike) -> np.ndarray:
+        stacked, following = self._stack(local, dtype), self._sides[0, self.constraints.followers]
         stacked[following] = transpose(self.constraints.transfers) @ stacked[following]
         return self.constraints.project(_sum_sides(stacked, self._free_sides))
 
-    def _stack(self, local: Fill) -> np.ndarray:
+    def _stack(self, local: Fill, dtype: DTypeLike = float) -> np.ndarray:
         """The `local` values (sides of cells + 1, moments, d), batch after batch."""
-        stacked = np.empty((self._starts[-1] + 1, self.sizes.face, self.sizes.dimension))
+        stacked = np.empty((self._starts[-1] + 1, self.sizes.face, self.sizes.dimension), dtype)
         stacked[-1] = 0
 
         def fill(index: int) -> None:
@@ -137,12 +141,12 @@ class CellOperators:
         return stacked
 
     def _for_each_batch(self, work: Callable[[int], None]) -> None:
-        list((in_turns if self._is_large else map)(work, range(len(self.batches))))
+        list((in_turns if self.entries > 500_000 else map)(work, range(len(self.batches))))
 
 
 def _sum_sides(stacked: np.ndarray, sides: np.ndarray) -> np.ndarray:
     """For each face the sum (faces x moments, d) of its `sides` (2, faces) among `stacked` (any, moments, d)."""
-    total = np.empty((sides.shape[1], *stacked.shape[1:]))
+    total = np.empty((sides.shape[1], *stacked.shape[1:]), stacked.dtype)
 
     def add(faces: slice) -> None:
         first, second = stacked.take(sides[:, faces], axis=0)

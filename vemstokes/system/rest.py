@@ -46,7 +46,7 @@ def resting_pressure(system: LinearSystem, invert: Inverter) -> np.ndarray:
             means -= solve(weighted @ (normal_loads + differences @ means))
         return means, np.sqrt(weights)[:, None] * (normal_loads + differences @ means)
 
-    pressure[:, :1], left = fit(system.loads - system.multiply(system.join(np.zeros(system.velocity_size), pressure)))
+    pressure[:, :1], left = fit(system.loads - system.multiply_pressure(pressure))
     if system.held_fluxes:
         means, lefts = map(np.hstack, zip(*map(fit, system.held_fluxes.drops.T / system.scales), strict=True))
         pressure[:, :1] -= means @ constraints.halo.least_squares(lefts, left[:, 0])[:, None]

@@ -35,7 +35,7 @@ class SchurPreconditioner:
             residual.shape[1] ** 2,
         )
         if self._solve_darcy:
-            pressure[:, :1] += self._solve_darcy(residual[:, :1].copy())
+            pressure[:, :1] += self._solve_darcy(residual[:, :1].astype(float))
         return pressure
 
 
@@ -48,7 +48,7 @@ def local_inverses(system: LinearSystem) -> np.ndarray:
     measures, is_coupled = system.discretisation.mesh.cell_geometry.measures, system.structure.couples_in_cells
     of_mass, of_own = WEIGHTS[system.discretisation.mesh.cell_halo.any(system.drags)]
     mobilities = system.inverse_blocks.reshape(-1, dimension**2) if is_coupled else 1 / system.diagonal[:, None]
-    mobilities = system.constraints.extension.power(2) @ mobilities
+    mobilities = (system.constraints.extension.power(2) @ mobilities).astype(system.dtype)
 
     def inverse(batch: CondensedCells) -> np.ndarray:
         local, forces = operators.on(batch, mobilities), batch.gradient.reshape(*batch.load.shape, modes)
@@ -58,7 +58,7 @@ def local_inverses(system: LinearSystem) -> np.ndarray:
         own[:, 0, 0] += masses * (np.abs(own[:, 0, 0]) < 1e-20 * masses)  # a cell with walls all round
         return of_mass / masses[:, None, None] * np.eye(modes) + of_own * np.linalg.inv(own)
 
-    return system.per_cell(inverse, (modes, modes))
+    return system.per_cell(inverse, (modes, modes), system.dtype)
 
 
 def least_compliances(system: LinearSystem) -> np.ndarray:
@@ -106,7 +106,7 @@ def _normal_mobilities(system: LinearSystem, solve_velocity: Solver, volumes: np
     normals = constraints.project(system.discretisation.mesh.face_geometry.normals[constraints.free_faces])
 
     def speeds(force: np.ndarray) -> np.ndarray:
-        load = np.zeros((len(volumes) * sizes.face, sizes.dimension))
+        load = np.zeros((len(volumes) * sizes.face, sizes.dimension), system.dtype)
         load[:: sizes.face] = volumes[:, None] * force
         return solve_velocity(constraints.project(load))[:: sizes.face]
 

@@ -66,7 +66,7 @@ class Constraints:
         if not len(unknowns):
             return np.zeros(shape)
         by_face = unknowns.reshape(-1, sizes.face, shape[1])
-        moments = np.empty((len(self.positions), *by_face.shape[1:]))
+        moments = np.empty((len(self.positions), *by_face.shape[1:]), unknowns.dtype)
         in_chunks(
             lambda faces: by_face.take(self.positions[faces], axis=0, out=moments[faces], mode="clip").size,
             len(moments),
