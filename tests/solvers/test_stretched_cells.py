@@ -46,7 +46,7 @@ def test_a_bundle_is_a_few_whole_columns():
     labels = bundles(mesh, np.ones(mesh.cell_count, dtype=bool))
     columns = (9 * mesh.cell_geometry.centroids[:, ::2]).astype(int) @ [1, 9]
     assert len(set(zip(columns, labels, strict=True))) == 81
-    assert MOST_LINES / 4 <= np.bincount(labels).min() / 6 <= np.bincount(labels).max() / 6 <= MOST_LINES
+    assert MOST_LINES[3] / 4 <= np.bincount(labels).min() / 6 <= np.bincount(labels).max() / 6 <= MOST_LINES[3]
 
 
 @pytest.mark.parametrize("group_entries", [10, 1000])

@@ -8,7 +8,8 @@ from vemstokes.mesh.topology import connected_labels
 
 LARGE_FACE = 0.25
 """A share of the cell's largest face."""
-MOST_LINES = 16
+MOST_LINES = {2: 64, 3: 32}
+"""By dimension, in one bundle. Narrower ones would spend on their overlap what they save in fill."""
 MOST_CELLS = {2: 100_000, 3: 3000}
 """In one line. Where the cells are not aligned, the lines run together."""
 
@@ -34,7 +35,8 @@ def bundles(mesh: Mesh, is_chosen: np.ndarray) -> np.ndarray:
     parts = _halved(lines(mesh, is_chosen)[is_chosen], centroids, MOST_CELLS[mesh.dimension])
     # A line that has run together with others is a bundle in itself.
     is_wide = np.bincount(parts) > MOST_CELLS[mesh.dimension] / 4
-    labels[is_chosen] = _halved(is_wide * (1 + np.arange(len(is_wide))), _means(parts, centroids), MOST_LINES)[parts]
+    starts = is_wide * (1 + np.arange(len(is_wide)))
+    labels[is_chosen] = _halved(starts, _means(parts, centroids), MOST_LINES[mesh.dimension])[parts]
     return labels
 
 

@@ -21,9 +21,7 @@ def means_inverse(system: LinearSystem, matrix: sparse.csr_array, inverters: Inv
     count, mesh = len(constraints.free_faces), system.discretisation.mesh
     if may_factorise and dimension == 2 and structure.is_scalar and has_stretched_layers(mesh):
         # Multigrid's levels would fill up more than the factor does, and lose more with each one.
-        return _in_double(
-            inverters.exact, AuxiliaryMatrix("gaps", matrix, system.velocity_numbers(1, 1), structure.is_symmetric)
-        )
+        return inverters.exact(AuxiliaryMatrix("gaps", matrix, system.velocity_numbers(1, 1), structure.is_symmetric))
     invert = partial(_in_double, inverters.multigrid)
     is_apart = structure.is_symmetric and not structure.couples_in_cells and constraints.follows_axes()
     # In 2D the levels of smoothed aggregation stay sparse, and take fewer iterations on skewed cells.

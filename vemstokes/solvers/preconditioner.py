@@ -67,9 +67,8 @@ class VelocityCycle:
             schwarz = partial(_on_bundles, system, inverters.schwarz(stretched))
             self._corrections.append(schwarz)
         inverses = system.inverse_blocks if system.structure.couples_in_cells else 1 / system.diagonal[:, None]
-        inverses = np.broadcast_to(
-            inverses.astype(system.dtype), (len(inverses), system.sizes.dimension, *inverses.shape[2:])
-        )
+        shape = len(inverses), system.sizes.dimension, *inverses.shape[2:]
+        inverses = np.broadcast_to(inverses.astype(system.dtype), shape)
         self._smooth = Chebyshev(system.stiffness, inverses, system.constraints.halo, system.constraints.project)
 
     def __call__(self, load: np.ndarray) -> np.ndarray:

@@ -89,7 +89,7 @@ def iterate(system: LinearSystem, backend: Backend, goal: Goal, start: np.ndarra
         # Under a high floor the residual hides the error, and only the size of an accurate correction shows it.
         is_hidden = floor > TRUSTED * initial or (norm < floor and defect > LARGEST_DEFECT)
         target = max(0.8 * required, min(floor, ceiling, TRUSTED * initial) / 2)
-        target = 0 if is_hidden and is_factorised else min(target, norm / 10)
+        target = 0 if is_hidden and is_factorised else min(target, norm / 3)
         correction, steps = correct(residual, target, limit - iterations)
         solution += correction
         iterations += steps

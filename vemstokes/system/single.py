@@ -39,9 +39,8 @@ class SplitCells(CondensedCells):
         self.rounded = stiffness.astype(np.float32)
         bits = self.rounded.astype(float).view(np.int64)
         # Rounding moves a number by at most 2^28 of its last bit. One that underflows comes back as about zero.
-        self._rest = (
-            np.subtract(stiffness.view(np.int64), bits, out=bits).clip(-(2**29), 2**29, out=bits).astype(np.int32)
-        )
+        np.subtract(stiffness.view(np.int64), bits, out=bits)
+        self._rest = bits.clip(-(2**29), 2**29, out=bits).astype(np.int32)
 
     @property
     def stiffness(self) -> np.ndarray:  # type: ignore[override]

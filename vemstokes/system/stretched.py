@@ -15,7 +15,7 @@ STRETCHED_SIMPLEX = {2: 2.5, 3: 4.5}
 ROUND_ASPECT, STRAY_SHARE = 1.6, 0.01
 LAYERED_SHARE = 0.05
 NARROW_ASPECT = 2.0
-OVERLAP = {2: 4, 3: 2}
+OVERLAP = {2: 8, 3: 2}
 """By dimension, the layers of cells by which a subdomain reaches beyond the faces of its bundle."""
 
 
