@@ -60,10 +60,12 @@ def test_stretched_cells_stay_in_double_precision(precisions):
     assert precisions == [float]
 
 
-def test_double_precision_takes_over_after_a_stall(precisions, monkeypatch):
+def test_double_precision_takes_over_after_a_stall(precisions, monkeypatch, caplog):
+    caplog.set_level("INFO", "vemstokes")
     monkeypatch.setattr(single.SingleRoute, "correct", lambda self, residual, target, steps: (0 * residual, 1))
     record = vemstokes.solve(FLOW_CASES["dirichlet-3d"] | {"solver": "iterative"}).record
     assert precisions == [np.float32, float]
+    assert "the iterative route takes over" in caplog.text
     assert_same_results(record, vemstokes.solve(FLOW_CASES["dirichlet-3d"]).record)
 
 

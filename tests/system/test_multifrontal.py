@@ -93,6 +93,15 @@ def test_a_long_channel_keeps_every_digit_in_any_units(frontal, viscosity, width
     assert solution.pressure([0, width / 2]) == pytest.approx(800 * viscosity * speed / width, rel=1e-10, abs=0)
 
 
+@pytest.mark.parametrize("n", [110, 120, 125])
+def test_round_off_does_not_gather_in_the_pressure_level(n):
+    """The first takes the scalar route, and the others the frontal one."""
+    case = FLOW_CASES["periodic-2d"] | {"force": [0, 0], "periodic": [{"pair": ["left", "right"], "flow_rate": 1}]}
+    solution = vemstokes.solve(case | {"mesh": {"family": "squares", "n": [2 * n, n], "box": [[0, 2], [0, 1]]}})
+    assert solution.pressure([0.71, 0.25]) == pytest.approx(12 * (1 - 0.71), rel=1e-11)
+    assert solution.record["solver"]["iterations"] < 50
+
+
 def test_a_cell_that_borders_on_itself_is_left_to_the_scalar_route(monkeypatch):
     system = system_of(monkeypatch, FLOW_CASES["periodic-2d"] | {"mesh": {"family": "squares", "n": [1, 2]}})
     assert multifrontal.multifrontal_inverse(system) is None

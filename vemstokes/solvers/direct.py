@@ -43,7 +43,7 @@ class ScalarRoute:
             nonlocal response
             pressure = scales * scaled
             response = self._solve(operators.gradient(pressure))
-            return deflate(scales * operators.continuity(response, -pressure))
+            return scales * operators.continuity(response, -pressure)
 
         def follow(length: float) -> None:
             np.subtract(velocity, np.multiply(response, length, out=response), out=velocity)
@@ -53,8 +53,8 @@ class ScalarRoute:
 
         defect = deflate(scales * (operators.continuity(velocity, 0 * continuity) - continuity))
         target = max(target, self._accuracy * float(np.linalg.norm(defect)))
-        scaled, taken = conjugate_gradients(schur_complement, precondition, defect, target, steps, follow)
-        return system.join(velocity, scales * scaled), max(1, taken)
+        scaled, taken = conjugate_gradients(schur_complement, precondition, defect, target, steps, follow, deflate)
+        return system.join(velocity, scales * deflate(scaled)), max(1, taken)
 
 
 class FactorisedRoute(ABC):

@@ -100,6 +100,8 @@ class LinearSolver:
                 attempts = []
             elif attempts and route.method == "petsc":
                 log.warning("PETSc's iteration did not converge, so a factorisation takes over.")
+            elif attempts:
+                log.info("No convergence yet, so the %s route takes over.", route.name)
             limit = budget - sum(attempt.iterations for attempt in attempts)
             limit = limit if route is routes[-1] else min(limit, TRIAL_ITERATIONS[route.method])
             if self._backend is None:

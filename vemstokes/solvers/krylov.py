@@ -37,7 +37,7 @@ def gmres(
     vectors[0] = residual
 
     def correction(scaled: np.ndarray) -> np.ndarray:
-        return system.null_space.remove(precondition(scaled / scales), is_scaled=False)
+        return system.null_space.remove(precondition(system.null_space.remove(scaled) / scales), is_scaled=False)
 
     def multiply(scaled: np.ndarray) -> np.ndarray:
         return system.null_space.remove(scales * system.multiply(correction(scaled)))
@@ -101,12 +101,14 @@ def conjugate_gradients(
     target: float,
     steps: int,
     follow: Callable[[float], None] = lambda length: None,
+    deflate: Operator = lambda residual: residual,
 ) -> tuple[np.ndarray, int]:
     """From zero, until the norm of the residual is at most `target`, or for `steps`. Also gives the steps taken.
 
-    `follow` is told which multiple of the vector that was last multiplied goes into the solution.
+    `follow` is told which multiple of the vector that was last multiplied goes into the solution. `deflate`
+    takes a null space off each residual: round-off would gather there, and swamp the rest as that shrinks.
     """
-    solution, residual, direction, energy = np.zeros_like(side), side.copy(), np.zeros_like(side), np.inf
+    solution, residual, direction, energy = np.zeros_like(side), deflate(side), np.zeros_like(side), np.inf
     for step in range(steps):
         if not np.linalg.norm(residual) > target:
             return solution, step
@@ -116,6 +118,6 @@ def conjugate_gradients(
         product = multiply(direction)
         length = energy / np.vdot(direction, product)
         solution += length * direction
-        residual -= length * product
+        residual = deflate(residual - length * product)
         follow(length)
     return solution, steps
