@@ -6,6 +6,7 @@ touches: in 3D a run with it is slower and takes twice the memory.
 """
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -108,7 +109,8 @@ def conjugate_gradients(
     `follow` is told which multiple of the vector that was last multiplied goes into the solution. `deflate`
     takes a null space off each residual: round-off would gather there, and swamp the rest as that shrinks.
     """
-    solution, residual, direction, energy = np.zeros_like(side), deflate(side), np.zeros_like(side), np.inf
+    solution, residual, direction = np.zeros_like(side), deflate(side), np.zeros_like(side)
+    energy: Any = np.inf  # then a scalar of the vectors' precision
     for step in range(steps):
         if not np.linalg.norm(residual) > target:
             return solution, step
