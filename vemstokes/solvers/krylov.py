@@ -17,7 +17,7 @@ from vemstokes.system.linear import LinearSystem
 Operator = Callable[[np.ndarray], np.ndarray]
 
 LEAN_NUMBERS, LEAN_STEPS, LEAN_REDUCTION = 9e6, 10, 300
-"""A cycle with so many numbers in so many steps ends once it has gained this factor: a restart then loses little."""
+"""A cycle with the bytes of so many doubles, in so many steps, ends after this gain: a restart then loses little."""
 
 
 def restart_length(size: float) -> int:
@@ -38,6 +38,7 @@ def gmres(
     vectors[0] = residual
 
     def correction(scaled: np.ndarray) -> np.ndarray:
+        # Round-off leaves a little of the null space in each vector, which the preconditioner would magnify.
         return system.null_space.remove(precondition(system.null_space.remove(scaled) / scales), is_scaled=False)
 
     def multiply(scaled: np.ndarray) -> np.ndarray:
