@@ -14,9 +14,9 @@ RADIUS = 6
 """In voxels, whatever the size of the image."""
 MESHING = """
 import json, resource, sys, time
-import vemstokes.case.images
+import vemstokes.case.binding.images
 from vemstokes import load_case
-from vemstokes.case.binding import build_mesh
+from vemstokes.case.binding.problem import build_mesh
 peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 case, before, start = load_case(sys.argv[1]), peak(), time.perf_counter()
 cells = build_mesh(case).summary()["cells"]

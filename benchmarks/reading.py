@@ -52,9 +52,9 @@ def write_gmsh(path: Path, cells: int, dimension: int, version: float = 4.1, bin
 
 def write_family(path: Path, cells: int, dimension: int, family: str) -> None:
     """Polygons or polyhedra as VTU, or polygons as typ2."""
-    from vemstokes.case.binding import build_mesh
+    from vemstokes.case.binding.problem import build_mesh
     from vemstokes.case.loading import load_case
-    from vemstokes.output.vtu import write_mesh
+    from vemstokes.output.vtk.vtu import write_mesh
 
     mesh = build_mesh(load_case({"mesh": {"family": family, "n": max(2, round(cells ** (1 / dimension)))}}))
     if path.suffix == ".vtu":

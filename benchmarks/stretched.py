@@ -22,7 +22,8 @@ from scipy.optimize import brentq
 import vemstokes
 from vemstokes.mesh.generators import find_family, generate
 from vemstokes.mesh.mesh import Mesh
-from vemstokes.runtime import launchers, mpi, team
+from vemstokes.runtime import communicator as team
+from vemstokes.runtime import launchers, mpi
 
 Problem = tuple[dict[str, Any], Mesh]
 FAMILIES = ("triangles", "squares", "quads", "cubes")

@@ -17,7 +17,7 @@ import numpy as np
 
 import vemstokes
 from vemstokes.mesh.generators import FAMILIES
-from vemstokes.output.figures import new_figure, save_figure
+from vemstokes.output.plots.figures import new_figure, save_figure
 
 IMAGES = Path(__file__).resolve().with_name("images")
 CONFIGS = IMAGES.parents[1] / "configs"
@@ -178,10 +178,10 @@ def inf_sup(folder: Path) -> None:
 def cutting(folder: Path) -> None:
     import yaml
 
-    from vemstokes.case.binding import build_mesh
+    from vemstokes.case.binding.problem import build_mesh
     from vemstokes.case.loading import load_case
     from vemstokes.mesh.cutting.gaps import SAMPLES, polylines
-    from vemstokes.output.figures import new_figure, save_figure
+    from vemstokes.output.plots.figures import new_figure, save_figure
 
     text = (IMAGES.parent / "cutting.md").read_text(encoding="utf-8").split("```yaml")[1].split("```")[0]
     mesh, figure = build_mesh(load_case(yaml.safe_load(text))), new_figure(9, 3.2)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from vemstokes.workflows.adapt import mark
+from vemstokes.workflows.run.adapt import mark
 
 
 def random_pair(seed, solver):

@@ -15,9 +15,9 @@ import numpy as np
 
 import vemstokes
 from vemstokes.errors import SolveError
+from vemstokes.mesh.curved.tangles import tangled_cells
 from vemstokes.mesh.cutting.gaps import gap_widths, hard_gaps
 from vemstokes.mesh.generators import generate
-from vemstokes.mesh.tangles import tangled_cells
 
 FAMILIES = ("squares", "voronoi", "triangles", "quads", "hexagons", "octagons")
 N = 6

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import vemstokes
-from vemstokes.analysis.rates import convergence_rates, optimal_rate
+from vemstokes.analysis.errors.rates import convergence_rates, optimal_rate
 from vemstokes.analysis.record import Record
-from vemstokes.workflows import run
+from vemstokes.workflows.run import pipeline as run
 
 ROOT = Path(__file__).parents[1]
 SHARED_MESHES = ROOT.parent / "shared" / "meshes"

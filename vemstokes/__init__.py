@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from vemstokes.mesh.mesh import Mesh
     from vemstokes.meshfiles.arrays import make_mesh
     from vemstokes.meshfiles.reading import read_mesh
-    from vemstokes.output.result import read_result
+    from vemstokes.output.hdf5.result import read_result
     from vemstokes.workflows.api import read_study, run_study, solve
-    from vemstokes.workflows.permeability import permeability
-    from vemstokes.workflows.reanalysis import analyse
+    from vemstokes.workflows.run.permeability import permeability
+    from vemstokes.workflows.storage.reanalysis import analyse
 
 __version__ = "0.1.0"
 __all__ = [
@@ -39,12 +39,12 @@ __all__ = [
 _HOMES = {
     "Mesh": "mesh.mesh",
     "Solution": "analysis.solution",
-    "analyse": "workflows.reanalysis",
+    "analyse": "workflows.storage.reanalysis",
     "load_case": "case.loading",
     "make_mesh": "meshfiles.arrays",
-    "permeability": "workflows.permeability",
+    "permeability": "workflows.run.permeability",
     "read_mesh": "meshfiles.reading",
-    "read_result": "output.result",
+    "read_result": "output.hdf5.result",
     "read_study": "workflows.api",
     "run_study": "workflows.api",
     "solve": "workflows.api",

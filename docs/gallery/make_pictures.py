@@ -6,7 +6,7 @@ from pathlib import Path
 from PIL import Image
 
 import vemstokes
-from vemstokes.output.picture import draw_flow
+from vemstokes.output.plots.picture import draw_flow
 
 FOLDER = Path(__file__).resolve().parent
 NAMES = (

@@ -10,9 +10,9 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 from vemstokes.analysis.flow import FlowFields
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.locate import locate
-from vemstokes.output import picture
-from vemstokes.output.fields import write_fields
-from vemstokes.output.raster import Edges, Raster
+from vemstokes.output.plots import picture
+from vemstokes.output.plots.raster import Edges, Raster
+from vemstokes.output.vtk.fields import write_fields
 
 CUBIC = {"velocity": ["x^2 + 3*y^2", "-2*x*y - 1"]}
 LID = {"top": {"velocity": [1, 0]}, "default": "no-slip"}

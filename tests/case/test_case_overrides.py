@@ -6,8 +6,8 @@ import random
 import pytest
 
 from vemstokes import InputError, load_case
+from vemstokes.case.binding.meshes import find_mesh_file
 from vemstokes.case.loading import parse_value
-from vemstokes.case.meshes import find_mesh_file
 
 LID = {"where": "y > 0.9", "velocity": ["U", 0]}
 CASE = {

@@ -12,8 +12,8 @@ import pytest
 from support import PROGRAM, ROOT, records, run_program
 
 import vemstokes
-from vemstokes.workflows.changes import Changes
-from vemstokes.workflows.design import Variation, convergence_jobs
+from vemstokes.workflows.study.changes import Changes
+from vemstokes.workflows.study.sweep import Variation, convergence_jobs
 
 SMALL = ("--set", "mesh.n=3", "--k", 2)
 STUDY = ("convergence", "--k", "1..2", "--family", "quads,octagons", "--n", "3,6")

@@ -9,7 +9,7 @@ from support import records
 
 import vemstokes
 from vemstokes.cli.options import changes_of
-from vemstokes.output import plots
+from vemstokes.output.plots import convergence as plots
 
 CASE = {"mesh": {"family": "squares", "n": 2}, "k": 1, "solution": "paper", "parameters": {"U": 1}}
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from vemstokes import InputError
-from vemstokes.case.expressions import Expressions
+from vemstokes.case.binding.expressions import Expressions
 from vemstokes.expressions.calculus import derivative, polynomial_degree
 from vemstokes.expressions.evaluation import evaluate
 from vemstokes.expressions.graph import COORDINATES

@@ -9,10 +9,10 @@ from support import ROOT
 
 import vemstokes
 from vemstokes import InputError
-from vemstokes.mesh.facets import find_facets
+from vemstokes.mesh.curved.facets import find_facets
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.generators.solid import extrude
-from vemstokes.mesh.refinement import refine
+from vemstokes.mesh.refinement.planar import refine
 
 SLIP = {"default": "slip"}
 

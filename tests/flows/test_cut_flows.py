@@ -7,9 +7,9 @@ from placements import LIMITS, figures_of
 from support import ROOT, records
 
 import vemstokes
-from vemstokes.analysis.rates import optimal_rate
-from vemstokes.mesh.tangles import tangled_cells
-from vemstokes.workflows.identity import identify
+from vemstokes.analysis.errors.rates import optimal_rate
+from vemstokes.mesh.curved.tangles import tangled_cells
+from vemstokes.workflows.storage.identity import identify
 
 CHANNEL = {"left": {"velocity": ["1.5*(1 - y^2/4)", 0]}, "right": "outflow", "default": "no-slip"}
 ACCURACY = ("measure", "velocity", "pressure")

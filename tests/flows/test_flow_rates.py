@@ -4,7 +4,7 @@ import pytest
 from shapes import SMOOTH, both_stresses, mapped, rotation, solve_on
 from support import rates_between
 
-from vemstokes.analysis.rates import optimal_rate
+from vemstokes.analysis.errors.rates import optimal_rate
 from vemstokes.mesh.generators import generate
 
 WAVE = "(2*pi*x + y)"

@@ -9,7 +9,7 @@ from shapes import fluxes, forces
 from support import ROOT, records
 
 import vemstokes
-from vemstokes.output.fields import solution_grid
+from vemstokes.output.vtk.fields import solution_grid
 
 EXAMPLES = sorted(path.stem for path in (ROOT / "configs").glob("*.yaml"))
 ARRAYS = {0.1: 24.83, 0.3: 102.90, 0.5: 532.55}

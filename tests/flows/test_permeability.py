@@ -11,11 +11,11 @@ from scipy import ndimage
 from support import ROOT, warnings_in
 
 import vemstokes
-from vemstokes.case.binding import build_mesh
+from vemstokes.case.binding.problem import build_mesh
 from vemstokes.mesh.sides import SIDE_NAMES
-from vemstokes.output.vtu import write_mesh
+from vemstokes.output.vtk.vtu import write_mesh
 from vemstokes.solvers import driver
-from vemstokes.workflows import permeability as workflow
+from vemstokes.workflows.run import permeability as workflow
 
 SPACING = np.array([2e-6, 3e-6, 2.5e-6])
 

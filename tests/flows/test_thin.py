@@ -7,9 +7,9 @@ from support import FLOW_CASES, ROOT, assert_same_results, patch_errors, warning
 
 import vemstokes
 from vemstokes.mesh.generators import generate
-from vemstokes.mesh.stretch import gap_widths
+from vemstokes.mesh.quality.stretch import gap_widths
 from vemstokes.solvers import driver
-from vemstokes.workflows.run import prepare
+from vemstokes.workflows.run.pipeline import prepare
 
 INPUTS = ROOT / "tests/inputs"
 

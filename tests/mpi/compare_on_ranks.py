@@ -10,7 +10,7 @@ from comparing import print_comparisons
 from rank_cases import CASES
 
 from vemstokes.solvers import partition
-from vemstokes.workflows import owners
+from vemstokes.workflows.run import owners
 
 
 def scattered(graph, size):

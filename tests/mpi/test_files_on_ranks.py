@@ -16,8 +16,8 @@ import pytest
 from vemstokes.cli.main import invoke
 from vemstokes.mesh.generators import generate
 from vemstokes.meshfiles.reading import read_mesh
-from vemstokes.output.result import read_result
-from vemstokes.output.vtu import write_mesh
+from vemstokes.output.hdf5.result import read_result
+from vemstokes.output.vtk.vtu import write_mesh
 
 EXACT = {"solver": {"tolerance": 1e-11}, "k": 2}
 PLANE = EXACT | {"mesh": {"family": "voronoi", "n": 5}, "solution": "paper"}
@@ -40,7 +40,8 @@ NAMES = [name.replace("swept", "swept_k=2") for name in RUNS]
 SCRIPT = """
 import json, os, pkgutil, signal, sys
 from vemstokes.cli.main import invoke
-from vemstokes.runtime import mpi, team
+from vemstokes.runtime import mpi
+from vemstokes.runtime import communicator as team
 
 ranks = mpi.MpiTeam(mpi.world_size())
 team.set_team(ranks)

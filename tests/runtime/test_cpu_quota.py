@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 
 from vemstokes.runtime import threads
-from vemstokes.runtime.team import ALONE
+from vemstokes.runtime.communicator import ALONE
 
 
 def version_1(folder, quota):

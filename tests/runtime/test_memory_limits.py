@@ -12,10 +12,10 @@ from support import PROGRAM
 
 import vemstokes
 from vemstokes.runtime import memory, threads
-from vemstokes.runtime.team import Team
+from vemstokes.runtime.communicator import Team
 from vemstokes.vem.space import Sizes
-from vemstokes.workflows import workers
-from vemstokes.workflows.planning import Workload, choose_method
+from vemstokes.workflows.run.cost_model import Workload, choose_method
+from vemstokes.workflows.study import workers
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the limits are read from Linux's /proc")
 

@@ -4,11 +4,11 @@ from support import FLOW_CASES, assert_same_results
 
 import vemstokes
 from vemstokes.runtime import memory, threads
-from vemstokes.runtime.team import ALONE
+from vemstokes.runtime.communicator import ALONE
 from vemstokes.solvers import driver, factorisation, krylov
 from vemstokes.vem.space import Sizes
-from vemstokes.workflows import planning
-from vemstokes.workflows.planning import Workload, choose_method
+from vemstokes.workflows.run import cost_model as planning
+from vemstokes.workflows.run.cost_model import Workload, choose_method
 
 PAPER = {"mesh": {"family": "hexagons", "n": 12}, "k": 2, "solution": "paper"}
 CHANNEL = {"left": {"velocity": ["4*y*(1 - y)", 0]}, "right": "outflow", "default": "no-slip"}

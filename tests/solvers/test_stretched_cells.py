@@ -7,11 +7,11 @@ from shapes import stretched_cases
 from support import assert_same_results
 
 import vemstokes
-from vemstokes.mesh.bundles import MOST_LINES, bundles
 from vemstokes.mesh.generators import generate
+from vemstokes.mesh.quality.subdomains import MOST_LINES, bundles
 from vemstokes.solvers import schwarz
-from vemstokes.workflows.owners import with_whole_lines
-from vemstokes.workflows.planning import Workload
+from vemstokes.workflows.run.cost_model import Workload
+from vemstokes.workflows.run.owners import with_whole_lines
 
 CASES = stretched_cases()
 

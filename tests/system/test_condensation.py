@@ -10,7 +10,7 @@ from vemstokes.system.coarse import CoarseSpace
 from vemstokes.system.condensation import condense
 from vemstokes.vem.forms import divergence
 from vemstokes.vem.terms.term import Linearisation, for_each_component
-from vemstokes.workflows.run import assemble, discretise, prepare
+from vemstokes.workflows.run.pipeline import assemble, discretise, prepare
 
 
 @pytest.mark.parametrize("is_symmetric", [True, False])

@@ -9,7 +9,7 @@ import vemstokes
 from vemstokes.system.nonlinear import NonlinearSystem
 from vemstokes.system.state import State
 from vemstokes.vem.discretisation import Velocity
-from vemstokes.workflows.run import assemble, prepare
+from vemstokes.workflows.run.pipeline import assemble, prepare
 
 FLUID = {"viscosity": "0.1 + x^2 + (1 + (2*shear_rate)^2)^(-0.3)", "density": "3 + y"}
 OPEN = {"boundaries": {"right": "outflow", "top": "slip", "left": {"slip_length": "0.1 + y"}, "default": "no-slip"}}

@@ -5,7 +5,7 @@ from support import ROOT, patch_errors, rate_shortfalls
 
 import vemstokes
 from vemstokes.mesh.generators import FAMILIES, generate
-from vemstokes.vem import quadrature
+from vemstokes.vem.quadrature import rules as quadrature
 
 with (ROOT / "tests/fixtures/reference-errors.csv").open() as stream:
     REFERENCE = list(csv.DictReader(stream))

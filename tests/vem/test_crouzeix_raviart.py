@@ -10,8 +10,8 @@ import vemstokes
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.vem.assembly import assemble, expand_numbers
-from vemstokes.workflows.run import assemble as assemble_plan
-from vemstokes.workflows.run import prepare
+from vemstokes.workflows.run.pipeline import assemble as assemble_plan
+from vemstokes.workflows.run.pipeline import prepare
 
 PEERS = {
     "triangles": (skfem.MeshTri, skfem.ElementTriCR, skfem.ElementTriP0),

@@ -11,7 +11,7 @@ from vemstokes.mesh.topology import connected_labels
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.basis import Basis
 from vemstokes.vem.batches import BATCH_NUMBERS
-from vemstokes.vem.boundary import face_fluxes
+from vemstokes.vem.boundary.data import face_fluxes
 from vemstokes.vem.monomials import monomial_values, ray_potential, space_size
 
 

@@ -7,7 +7,7 @@ from vemstokes.analysis.solved import Solved
 from vemstokes.mesh.parts import sum_over
 from vemstokes.problem.periodic import PeriodicPair
 from vemstokes.problem.problem import Problem
-from vemstokes.vem.boundary import face_fluxes
+from vemstokes.vem.boundary.data import face_fluxes
 
 
 def periodic_flows(solved: Solved, reactions: np.ndarray) -> list[PeriodicFlow]:

@@ -7,7 +7,7 @@ from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.batches import cut
 from vemstokes.vem.monomials import space_size
 from vemstokes.vem.potential import Potential, potential_rule
-from vemstokes.vem.quadrature import cell_point_counts, cell_rule
+from vemstokes.vem.quadrature.rules import cell_point_counts, cell_rule
 
 
 class SharpPressure:

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from vemstokes.analysis.energy import Energies
-from vemstokes.analysis.forces import boundary_quantities
-from vemstokes.analysis.norms import relative_divergence, relative_errors
+from vemstokes.analysis.errors.energy import Energies
+from vemstokes.analysis.errors.norms import relative_divergence, relative_errors
 from vemstokes.analysis.periodic import periodic_flows
 from vemstokes.analysis.places import Places
 from vemstokes.analysis.solved import Solved
-from vemstokes.analysis.tractions import reactions_from_terms
+from vemstokes.analysis.walls.forces import boundary_quantities
+from vemstokes.analysis.walls.tractions import reactions_from_terms
 from vemstokes.errors import SolveError
 
 

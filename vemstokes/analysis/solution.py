@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vemstokes.analysis.record import Record
-from vemstokes.analysis.walls import Walls
+from vemstokes.analysis.walls.stresses import Walls
 from vemstokes.errors import InputError, format_point
 from vemstokes.mesh.locate import locate
 from vemstokes.mesh.mesh import Mesh

@@ -11,7 +11,7 @@ from vemstokes.problem.problem import Problem
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.discretisation import Discretisation
 from vemstokes.vem.equations import Equations
-from vemstokes.vem.quadrature import cell_rule
+from vemstokes.vem.quadrature.rules import cell_rule
 from vemstokes.vem.shear import Shear
 
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from vemstokes.case.schema import SECTIONS, Case, keys_at, keyword
 from vemstokes.case.source import Key, Lines, abridged
-from vemstokes.case.syntax import TOO_DEEP, TOO_MANY
+from vemstokes.case.yaml.syntax import TOO_DEEP, TOO_MANY
 from vemstokes.errors import InputError, suggest
 from vemstokes.limits import MAX_CASE_DEPTH, MAX_CASE_VALUES
 

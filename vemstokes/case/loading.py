@@ -12,14 +12,14 @@ from typing import Any
 from pydantic import ValidationError
 
 from vemstokes.analysis.record import CaseSummary
-from vemstokes.case.expressions import Expressions
+from vemstokes.case.binding.expressions import Expressions
 from vemstokes.case.keys import Normaliser
 from vemstokes.case.messages import explain
 from vemstokes.case.overrides import override, resolve_path
-from vemstokes.case.reading import read_yaml
 from vemstokes.case.schema import Case
 from vemstokes.case.source import OVERRIDDEN, Key, Lines, Source, abridged
-from vemstokes.case.text import decode
+from vemstokes.case.yaml.reading import read_yaml
+from vemstokes.case.yaml.text import decode
 from vemstokes.errors import InputError, suggest
 from vemstokes.expressions.tokens import names_in, plain_name
 from vemstokes.limits import MAX_CASE_BYTES

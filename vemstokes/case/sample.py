@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from vemstokes.case.boundaries import named_groups
-from vemstokes.case.groups import find_group
-from vemstokes.case.images import axes_paired_by_name
+from vemstokes.case.binding.boundaries import named_groups
+from vemstokes.case.binding.groups import find_group
+from vemstokes.case.binding.images import axes_paired_by_name
 from vemstokes.case.loading import validate_case
 from vemstokes.case.schema import Case, FamilySpec
 from vemstokes.errors import InputError

@@ -17,9 +17,9 @@ from vemstokes.cli import console, init, mesh, options, permeability, report, so
 from vemstokes.cli.startup import quick_exit
 from vemstokes.errors import InputError, VemStokesError
 from vemstokes.output.files import remove_unfinished
+from vemstokes.runtime.communicator import current_team, set_team
 from vemstokes.runtime.launchers import launch, leave_slurm_step
 from vemstokes.runtime.memory import reuse_freed_memory
-from vemstokes.runtime.team import current_team, set_team
 
 CLOSED_PIPE_STATUS = 141
 """What a shell reports for any tool whose reader has gone."""

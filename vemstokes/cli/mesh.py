@@ -37,10 +37,10 @@ def generate(
 ) -> None:
     """Write a mesh of the named FAMILY."""
     with quick_imports():
-        from vemstokes.case.binding import build_mesh
+        from vemstokes.case.binding.problem import build_mesh
         from vemstokes.case.loading import load_case, parse_value
         from vemstokes.output.ownership import require_replaceable
-        from vemstokes.output.vtu import write_mesh
+        from vemstokes.output.vtk.vtu import write_mesh
 
     spec: dict[str, Any] = {"family": family, "jitter": jitter, "seed": seed, "box": box and parse_value(box)}
     spec["cut"] = _solids(cut) or None
@@ -59,9 +59,9 @@ def generate(
 def info(file: Path, style: str) -> None:
     """Give the size, the groups and the quality of the mesh in FILE."""
     with quick_imports():
-        from vemstokes.mesh.quality import describe_mesh
+        from vemstokes.mesh.quality.description import describe_mesh
         from vemstokes.meshfiles.reading import read_mesh
-        from vemstokes.output.summaries import print_summary
+        from vemstokes.output.tables.summaries import print_summary
 
     print_summary(sys.stdout, style, describe_mesh(read_mesh(file)))
 
@@ -75,7 +75,7 @@ def convert(source: Path, target: Path) -> None:
     with quick_imports():
         from vemstokes.meshfiles.reading import read_mesh
         from vemstokes.output.ownership import is_among
-        from vemstokes.output.vtu import write_mesh
+        from vemstokes.output.vtk.vtu import write_mesh
 
     converted = read_mesh(source)
     if is_among(target, converted.sources):

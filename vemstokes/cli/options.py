@@ -12,7 +12,7 @@ from vemstokes.cli import console
 from vemstokes.limits import PLOT_FORMATS
 
 if TYPE_CHECKING:
-    from vemstokes.workflows.changes import Changes
+    from vemstokes.workflows.study.changes import Changes
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 PATH = click.Path(path_type=Path, readable=False)
@@ -145,7 +145,7 @@ def changes_of(settings: Sequence[str], sweeps: Sequence[str] = (), **flags: Any
     """What --set, --sweep and the given flags, each named after its key, do to the case."""
     from vemstokes.case.loading import parse_value
     from vemstokes.cli.ranges import with_ranges_spelt_out
-    from vemstokes.workflows.changes import Changes
+    from vemstokes.workflows.study.changes import Changes
 
     if flags.get("mesh") is not None and flags.get("n") is not None:
         raise click.UsageError("--mesh names a file, which has no --n to set. Drop one of them.")

@@ -40,9 +40,9 @@ def permeability(
 ) -> None:
     """Give the porosity and the permeability tensor of the mesh or image in CASE."""
     with quick_imports():
-        from vemstokes.output.tensors import print_permeability
-        from vemstokes.workflows.destination import Destination
-        from vemstokes.workflows.permeability_files import measure_and_save
+        from vemstokes.output.tables.tensors import print_permeability
+        from vemstokes.workflows.storage.destination import Destination
+        from vemstokes.workflows.storage.permeability_files import measure_and_save
 
     plot, plot_format = options.picture(plot, plot_format, no_files)
     set_thread_count(threads)

@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 
 from vemstokes.errors import InputError
-from vemstokes.workflows.changes import require_modest
+from vemstokes.workflows.study.changes import require_modest
 
 _NUMBER = r"[-+]?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][-+]?[0-9]{1,2})?"
 _RANGE = re.compile(rf"(?<![^,])\s*({_NUMBER})\.\.({_NUMBER})(?::(x?)({_NUMBER}))?\s*(?![^,])")

@@ -21,8 +21,8 @@ def report(
 ) -> None:
     """Merge stored results, print their records with rates, and plot their errors."""
     with quick_imports():
-        from vemstokes.output.tables import RecordPrinter
-        from vemstokes.workflows.report import gather, plot_entries
+        from vemstokes.output.tables.records import RecordPrinter
+        from vemstokes.workflows.storage.report import gather, plot_entries
 
     entries = gather(files)
     solved = [entry for entry in entries if entry.record]

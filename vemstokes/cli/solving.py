@@ -14,8 +14,8 @@ from vemstokes.limits import MAX_SUBDIVISIONS
 from vemstokes.runtime.threads import set_thread_count
 
 if TYPE_CHECKING:
-    from vemstokes.output.hdf5 import Entry
-    from vemstokes.workflows.jobs import Job
+    from vemstokes.output.hdf5.common import Entry
+    from vemstokes.workflows.study.jobs import Job
 
 Texts = Sequence[str]
 
@@ -61,9 +61,9 @@ def run(
 ) -> None:
     """Solve the YAML file CASE; `-` reads it from standard input."""
     with quick_imports():
-        from vemstokes.workflows.design import single_job, sweep_jobs, sweep_name
-        from vemstokes.workflows.destination import Destination
-        from vemstokes.workflows.jobs import run_job
+        from vemstokes.workflows.storage.destination import Destination
+        from vemstokes.workflows.study.jobs import run_job
+        from vemstokes.workflows.study.sweep import single_job, sweep_jobs, sweep_name
 
     plot, plot_format = options.picture(plot, plot_format, no_files)
     if matrices and no_files:
@@ -75,7 +75,7 @@ def run(
     folder = None if no_files else output
     destination = Destination(folder, "", subdivide, merge, plot, plot_format, matrices=matrices) if folder else None
     if sweeps:
-        from vemstokes.workflows.study import StudyOptions, run_study
+        from vemstokes.workflows.study.running import StudyOptions, run_study
 
         study = sweep_jobs(case, changes, estimate, destination, inf_sup)
         with _printer(style, columns, any(key.lower().startswith("mesh") for key in changes.sweeps), study) as report:
@@ -121,8 +121,8 @@ def convergence(
 ) -> None:
     """Measure errors and rates on finer and finer meshes: of CASE, or else of the paper's problem."""
     with quick_imports():
-        from vemstokes.workflows.design import Variation, convergence_jobs
-        from vemstokes.workflows.study import StudyOptions, run_study
+        from vemstokes.workflows.study.running import StudyOptions, run_study
+        from vemstokes.workflows.study.sweep import Variation, convergence_jobs
 
     set_thread_count(threads)
     names = [name.strip() for listing in families for name in listing.split(",")]
@@ -152,8 +152,8 @@ def check(
 ) -> None:
     """Validate CASE and its mesh, and give the size of the solve, without solving."""
     with quick_imports():
-        from vemstokes.output.summaries import print_summary
-        from vemstokes.workflows.check import check
+        from vemstokes.output.tables.summaries import print_summary
+        from vemstokes.workflows.run.check import check
 
     set_thread_count(threads)
     print_summary(
@@ -165,9 +165,9 @@ def check(
 def _printer(
     style: str, columns: str | None, with_rates: bool, study: Sequence["Job"] = ()
 ) -> Iterator[Callable[["Entry"], None]]:
-    from vemstokes.output.summaries import print_run
-    from vemstokes.output.tables import RecordPrinter
-    from vemstokes.workflows.forecast import forecast
+    from vemstokes.output.tables.records import RecordPrinter
+    from vemstokes.output.tables.summaries import print_run
+    from vemstokes.workflows.study.columns import forecast
 
     printer = RecordPrinter(sys.stdout, style, with_rates, () if style == "json" else forecast(study), columns)
     is_for_reading = not study and style == "table"

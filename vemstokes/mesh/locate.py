@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vemstokes.mesh.curves import tiles
+from vemstokes.mesh.curved.curves import tiles
 from vemstokes.mesh.loops import dot, norm, ranges
 from vemstokes.mesh.mesh import Mesh
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from vemstokes.mesh import geometry
-from vemstokes.mesh.apexes import Apexes, find_apexes
-from vemstokes.mesh.curves import Curves, Surface, gauss_grid, sample
-from vemstokes.mesh.polygons import Patches, polygon_patches
+from vemstokes.mesh.curved.curves import Curves, Surface, gauss_grid, sample
+from vemstokes.mesh.geometry import measures
+from vemstokes.mesh.geometry.apexes import Apexes, find_apexes
+from vemstokes.mesh.geometry.polygons import Patches, polygon_patches
 from vemstokes.mesh.ragged import Ragged
+from vemstokes.runtime.communicator import Team, current_team
 from vemstokes.runtime.halo import Halo
-from vemstokes.runtime.team import Team, current_team
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,16 +141,16 @@ class Mesh:
         return Ragged.from_counts(np.bincount(cells), vertices)
 
     @cached_property
-    def face_geometry(self) -> geometry.FaceGeometry:
-        flat = geometry.face_geometry(self.points, self.faces)
+    def face_geometry(self) -> measures.FaceGeometry:
+        flat = measures.face_geometry(self.points, self.faces)
         return (
-            flat if self.curves is None else geometry.with_curved_faces(flat, self.curves.faces, *self._whole_curves())
+            flat if self.curves is None else measures.with_curved_faces(flat, self.curves.faces, *self._whole_curves())
         )
 
     @cached_property
-    def cell_geometry(self) -> geometry.CellGeometry:
+    def cell_geometry(self) -> measures.CellGeometry:
         curved = None if self.curves is None else (self.curves.faces, *self._whole_curves())
-        return geometry.cell_geometry(self.face_geometry, self.cell_faces, self.outward_signs, curved)
+        return measures.cell_geometry(self.face_geometry, self.cell_faces, self.outward_signs, curved)
 
     @cached_property
     def is_curved_face(self) -> np.ndarray:
@@ -173,7 +173,7 @@ class Mesh:
 
     @cached_property
     def cell_diameters(self) -> np.ndarray:
-        return geometry.diameters(self.points, self.cell_vertices)
+        return measures.diameters(self.points, self.cell_vertices)
 
     @cached_property
     def apexes(self) -> Apexes:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from vemstokes.mesh.curves import Curves
+from vemstokes.mesh.curved.curves import Curves
 from vemstokes.mesh.mesh import Mesh, Part
 from vemstokes.mesh.ragged import Ragged
 

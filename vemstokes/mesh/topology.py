@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from vemstokes.graphs import connected_components
-from vemstokes.mesh.curves import edge_parameters
+from vemstokes.mesh.curved.curves import edge_parameters
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged
 

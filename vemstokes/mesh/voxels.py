@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from vemstokes.mesh.geometry import CellGeometry, FaceGeometry
+from vemstokes.mesh.geometry.measures import CellGeometry, FaceGeometry
+from vemstokes.mesh.geometry.polygons import Patches
 from vemstokes.mesh.mesh import Group, Mesh
-from vemstokes.mesh.polygons import Patches
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.sides import SIDE_NAMES
 from vemstokes.mesh.winding import windings

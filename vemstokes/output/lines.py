@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from vemstokes.analysis.record import Line
-from vemstokes.output.figures import new_figure, plain, save_figure
 from vemstokes.output.files import atomic_write
+from vemstokes.output.plots.figures import new_figure, plain, save_figure
 
 _HEADINGS = {
     len(axes): ",".join(["distance", *axes, *(f"velocity_{axis}" for axis in axes), "pressure"]) + "\n"

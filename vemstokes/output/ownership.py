@@ -7,8 +7,11 @@ from pathlib import Path
 
 from vemstokes.errors import InputError
 from vemstokes.limits import PLOT_FORMATS
-from vemstokes.output import figures, hdf5, lines, matrices, vtu, walls
+from vemstokes.output import lines, matrices
 from vemstokes.output.files import despite_stale_handles, exists
+from vemstokes.output.hdf5 import common as hdf5
+from vemstokes.output.plots import figures
+from vemstokes.output.vtk import vtu, walls
 
 _KINDS = {".h5": hdf5.kind_of, ".pvd": vtu.kind_of, ".mat": matrices.kind_of, ".csv": lines.kind_of}
 _KINDS[".vtu"] = lambda path: walls.kind_of(path) or vtu.kind_of(path)

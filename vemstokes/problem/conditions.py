@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from vemstokes.mesh.facets import Facets, find_facets
+from vemstokes.mesh.curved.facets import Facets, find_facets
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.fields import Field
 

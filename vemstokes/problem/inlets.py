@@ -3,7 +3,7 @@
 import numpy as np
 
 from vemstokes.errors import InputError, format_point
-from vemstokes.mesh.facets import turning_angles
+from vemstokes.mesh.curved.facets import turning_angles
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.topology import ridges
 

@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from vemstokes.errors import InputError
-from vemstokes.mesh.curves import gauss_grid
-from vemstokes.mesh.facets import turning_angles
+from vemstokes.mesh.curved.curves import gauss_grid
+from vemstokes.mesh.curved.facets import turning_angles
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.conditions import holds_transposed_stress
 from vemstokes.problem.problem import Problem

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from vemstokes.mesh.facets import Facets
+from vemstokes.mesh.curved.facets import Facets
 from vemstokes.mesh.parts import Splitter, held_in, places_in
 from vemstokes.problem.problem import Problem
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vemstokes.runtime.team import ALONE, Team
+from vemstokes.runtime.communicator import ALONE, Team
 
 
 class Halo:

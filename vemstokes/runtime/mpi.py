@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vemstokes.errors import InputError
+from vemstokes.runtime.communicator import Result, Team
 from vemstokes.runtime.memory import release_freed_memory
-from vemstokes.runtime.team import Result, Team
 
 INSTALL_ADVICE = (
     "Install the extra `mpi` (petsc4py and mpi4py, built against this site's MPI and a real-valued PETSc), "

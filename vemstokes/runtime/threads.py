@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from vemstokes.runtime import progress
 from vemstokes.runtime.cgroups import enclosing_cgroups
-from vemstokes.runtime.team import current_team
+from vemstokes.runtime.communicator import current_team
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from vemstokes.errors import SolveError
+from vemstokes.runtime.communicator import Team
 from vemstokes.runtime.mpi import import_petsc
-from vemstokes.runtime.team import Team
 from vemstokes.system.linear import LinearSystem
 
 PETSc = import_petsc("The case asks for `solver: petsc`")

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from vemstokes.runtime.team import Team
+from vemstokes.runtime.communicator import Team
 from vemstokes.solvers.distribution import PETSc, cause_of, with_options
 
 log = logging.getLogger(__name__)

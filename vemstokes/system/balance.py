@@ -12,7 +12,7 @@ from vemstokes.problem.problem import Problem
 from vemstokes.system.linear import LinearSystem
 from vemstokes.vem.batches import cut
 from vemstokes.vem.equations import Equations
-from vemstokes.vem.quadrature import Rule, cell_point_counts, cell_rule, data_order, face_rule
+from vemstokes.vem.quadrature.rules import Rule, cell_point_counts, cell_rule, data_order, face_rule
 from vemstokes.vem.space import Space
 
 log = logging.getLogger(__name__)

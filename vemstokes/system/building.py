@@ -8,7 +8,7 @@ from vemstokes.system.condensation import CondensedCells, condense
 from vemstokes.system.flow_rates import flux_weights
 from vemstokes.system.linear import LinearSystem
 from vemstokes.system.operators import CellOperators
-from vemstokes.vem.boundary import boundary_velocity
+from vemstokes.vem.boundary.data import boundary_velocity
 from vemstokes.vem.discretisation import Discretisation, Velocity
 from vemstokes.vem.element import Elements
 from vemstokes.vem.equations import Equations

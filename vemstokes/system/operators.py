@@ -11,7 +11,7 @@ from scipy import sparse
 from vemstokes.runtime.threads import in_chunks, in_turns
 from vemstokes.system.condensation import CondensedCells
 from vemstokes.vem.assembly import assemble, expand_numbers
-from vemstokes.vem.constraints import Constraints
+from vemstokes.vem.boundary.constraints import Constraints
 from vemstokes.vem.element import transpose
 from vemstokes.vem.space import Space
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from vemstokes.mesh.geometry import cell_surfaces
+from vemstokes.mesh.geometry.measures import cell_surfaces
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.runtime.threads import in_chunks
 from vemstokes.system.auxiliary import AuxiliaryMatrix, Inverter, Solver

@@ -4,7 +4,7 @@ from copy import copy
 
 import numpy as np
 
-from vemstokes.mesh.stretch import aspects
+from vemstokes.mesh.quality.stretch import aspects
 from vemstokes.runtime.threads import in_turns
 from vemstokes.system.condensation import CondensedCells
 from vemstokes.system.hardships import hardships

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from vemstokes.mesh.bundles import bundles
 from vemstokes.mesh.mesh import Mesh
-from vemstokes.mesh.stretch import aspects
+from vemstokes.mesh.quality.stretch import aspects
+from vemstokes.mesh.quality.subdomains import bundles
 from vemstokes.system.auxiliary import AuxiliaryMatrix
 from vemstokes.system.linear import LinearSystem
 from vemstokes.vem.thin import ORDINARY_ASPECT

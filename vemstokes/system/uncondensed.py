@@ -13,7 +13,7 @@ from vemstokes.mesh.ragged import Ragged
 from vemstokes.problem.problem import Problem
 from vemstokes.system.flow_rates import flux_weights
 from vemstokes.vem.assembly import assemble, expand_numbers, interleaved
-from vemstokes.vem.boundary import boundary_velocity
+from vemstokes.vem.boundary.data import boundary_velocity
 from vemstokes.vem.discretisation import Discretisation, Velocity
 from vemstokes.vem.element import Elements
 from vemstokes.vem.equations import Equations

@@ -10,7 +10,7 @@ from vemstokes.errors import SolveError
 from vemstokes.problem.motions import RigidMotion
 from vemstokes.vem.dense import inverse_cholesky
 from vemstokes.vem.monomials import differentiate, monomial_values, space_size
-from vemstokes.vem.quadrature import Rule
+from vemstokes.vem.quadrature.rules import Rule
 
 Rows = np.ndarray | slice
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vemstokes.runtime.team import current_team
+from vemstokes.runtime.communicator import current_team
 
 BATCH_NUMBERS = 1 << 20
 """The size aimed at for the largest array of a batch. Ranks that share a machine take less, as they share its cache."""

@@ -11,9 +11,9 @@ from scipy import sparse
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.basis import Basis
 from vemstokes.vem.batches import cut
-from vemstokes.vem.constraints import Constraints
+from vemstokes.vem.boundary.constraints import Constraints
 from vemstokes.vem.element import Elements
-from vemstokes.vem.quadrature import cell_point_counts, data_order
+from vemstokes.vem.quadrature.rules import cell_point_counts, data_order
 from vemstokes.vem.space import Space
 
 Result = TypeVar("Result")

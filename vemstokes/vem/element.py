@@ -11,7 +11,7 @@ import numpy as np
 from vemstokes.runtime.threads import cached_property
 from vemstokes.vem.basis import Basis, orthonormal_basis
 from vemstokes.vem.monomials import exponents
-from vemstokes.vem.quadrature import Rule, cell_rule, face_rule
+from vemstokes.vem.quadrature.rules import Rule, cell_rule, face_rule
 from vemstokes.vem.space import Space
 
 

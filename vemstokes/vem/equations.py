@@ -9,11 +9,11 @@ import numpy as np
 
 from vemstokes.problem.motions import RigidMotion, free_motions
 from vemstokes.problem.problem import Problem
+from vemstokes.vem.boundary.survey import BoundarySurvey
 from vemstokes.vem.discretisation import Velocity
 from vemstokes.vem.element import Elements
 from vemstokes.vem.forms import divergence
 from vemstokes.vem.space import Space
-from vemstokes.vem.survey import BoundarySurvey
 from vemstokes.vem.terms.drag import Drag
 from vemstokes.vem.terms.friction import Friction, ShearFriction
 from vemstokes.vem.terms.inertia import Inertia

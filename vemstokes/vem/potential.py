@@ -9,7 +9,7 @@ import numpy as np
 from vemstokes.vem.basis import Basis, Rows, orthonormal_basis
 from vemstokes.vem.element import transpose
 from vemstokes.vem.monomials import ray_potential, space_size
-from vemstokes.vem.quadrature import Rule, data_order
+from vemstokes.vem.quadrature.rules import Rule, data_order
 from vemstokes.vem.space import Space
 
 EXTRA_DEGREE = 3

@@ -7,7 +7,7 @@ import numpy as np
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.problem import Problem
 from vemstokes.vem.basis import Basis
-from vemstokes.vem.quadrature import cell_rule
+from vemstokes.vem.quadrature.rules import cell_rule
 
 
 @dataclass(frozen=True, eq=False)

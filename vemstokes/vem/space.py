@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
+from vemstokes.mesh.geometry.polygons import tangent_axes
 from vemstokes.mesh.mesh import Mesh
-from vemstokes.mesh.polygons import tangent_axes
 from vemstokes.problem.fields import Field
 from vemstokes.problem.motions import RigidMotion
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.basis import Basis, orthonormal_basis
 from vemstokes.vem.batches import cut
 from vemstokes.vem.monomials import monomial_values, space_size
-from vemstokes.vem.quadrature import Rule, face_point_counts, face_rule, gauss
+from vemstokes.vem.quadrature.rules import Rule, face_point_counts, face_rule, gauss
 
 FaceFunction = Callable[[np.ndarray, Rule], np.ndarray]
 """From faces (n,) and a rule on them to values (n, components, q)."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from vemstokes.mesh.geometry import diameters
-from vemstokes.mesh.polygons import tangent_axes
+from vemstokes.mesh.geometry.measures import diameters
+from vemstokes.mesh.geometry.polygons import tangent_axes
 from vemstokes.vem.element import Elements, transpose
 from vemstokes.vem.monomials import monomial_values
-from vemstokes.vem.quadrature import face_rule
+from vemstokes.vem.quadrature.rules import face_rule
 
 ENHANCED_WEIGHT = {2: 5.0, 3: 2.0}
 """By dimension. In 3D the errors are alike from 2 to 5, and multigrid prefers 2."""

@@ -6,8 +6,8 @@ projections miss. Stretched cells in a wide domain feel no such pressure, and do
 
 import numpy as np
 
-from vemstokes.mesh.stretch import aspects, gap_widths
-from vemstokes.mesh.wedges import wedge_faces
+from vemstokes.mesh.quality.stretch import aspects, gap_widths
+from vemstokes.mesh.quality.wedges import wedge_faces
 from vemstokes.problem.problem import Problem
 from vemstokes.vem.element import Elements, transpose
 from vemstokes.vem.terms.term import for_each_component

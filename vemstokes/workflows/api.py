@@ -11,24 +11,24 @@ from weakref import WeakKeyDictionary
 
 from vemstokes.analysis.record import Json
 from vemstokes.analysis.solution import Solution
-from vemstokes.case.binding import build_mesh
+from vemstokes.case.binding.problem import build_mesh
 from vemstokes.case.keys import Normaliser
 from vemstokes.case.loading import CaseLike, load_case, read_case_data
 from vemstokes.case.schema import Case, FamilySpec
 from vemstokes.errors import InputError, VemStokesError
 from vemstokes.mesh.mesh import Mesh
-from vemstokes.output.hdf5 import Entry
-from vemstokes.runtime.team import current_team
-from vemstokes.workflows import study
-from vemstokes.workflows.adapt import solutions
-from vemstokes.workflows.changes import Changes, key_of
-from vemstokes.workflows.design import sweep_jobs, sweep_name
-from vemstokes.workflows.destination import Destination
-from vemstokes.workflows.gathering import gathered
-from vemstokes.workflows.identity import mesh_digest
-from vemstokes.workflows.matrices import Analyst
-from vemstokes.workflows.report import gather
-from vemstokes.workflows.run import prepare
+from vemstokes.output.hdf5.common import Entry
+from vemstokes.runtime.communicator import current_team
+from vemstokes.workflows.run.adapt import solutions
+from vemstokes.workflows.run.gathering import gathered
+from vemstokes.workflows.run.matrices import Analyst
+from vemstokes.workflows.run.pipeline import prepare
+from vemstokes.workflows.storage.destination import Destination
+from vemstokes.workflows.storage.identity import mesh_digest
+from vemstokes.workflows.storage.report import gather
+from vemstokes.workflows.study import running
+from vemstokes.workflows.study.changes import Changes, key_of
+from vemstokes.workflows.study.sweep import sweep_jobs, sweep_name
 
 GIVEN = "given"
 _names: WeakKeyDictionary[Mesh, FamilySpec | str] = WeakKeyDictionary()
@@ -72,7 +72,7 @@ def run_study(
     folder, entries = None if output is None else Path(output), list[Entry]()
     changes = Changes(sweeps=_swept_values(sweep, read_case_data(case)[0]))
     jobs = sweep_jobs(case, changes, estimate, Destination(folder, "") if folder else None, inf_sup)
-    study.run_study(jobs, study.StudyOptions(folder, sweep_name(jobs), resume=resume), entries.append)
+    running.run_study(jobs, running.StudyOptions(folder, sweep_name(jobs), resume=resume), entries.append)
     return _records(entries)
 
 

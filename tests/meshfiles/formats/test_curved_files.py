@@ -10,7 +10,7 @@ from gmsh_sessions import gmsh_session
 
 from vemstokes.errors import InputError
 from vemstokes.meshfiles.reading import read_mesh
-from vemstokes.output.vtu import write_mesh
+from vemstokes.output.vtk.vtu import write_mesh
 
 
 @pytest.mark.parametrize(("order", "error"), [(2, 2e-3), (3, 6e-4), (4, 3e-5)])

@@ -6,7 +6,7 @@ import re
 import pytest
 from support import SHARED_MESHES, needs_shared_meshes, patch_errors, records
 
-from vemstokes.analysis.rates import optimal_rate
+from vemstokes.analysis.errors.rates import optimal_rate
 from vemstokes.meshfiles.reading import read_mesh
 
 pytestmark = needs_shared_meshes

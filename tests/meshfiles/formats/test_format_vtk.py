@@ -24,7 +24,7 @@ from vtkmodules.vtkIOLegacy import vtkStructuredGridWriter
 from vtkmodules.vtkIOXML import vtkXMLStructuredGridWriter, vtkXMLUnstructuredGridReader
 
 from vemstokes.meshfiles.reading import read_mesh
-from vemstokes.output.vtu import write_mesh
+from vemstokes.output.vtk.vtu import write_mesh
 
 INPUTS = Path(__file__).parents[2] / "inputs"
 MIXED = SAMPLES["vtu-ascii"]

@@ -22,8 +22,8 @@ from raw_meshes import (
 )
 from support import patch_errors
 
-from vemstokes.mesh.geometry import diameters
-from vemstokes.mesh.polygons import clip_ears, cross
+from vemstokes.mesh.geometry.measures import diameters
+from vemstokes.mesh.geometry.polygons import clip_ears, cross
 
 U_POINTS = np.array([[0, 0], [3, 0], [3, 3], [2, 3], [2, 1], [1, 1], [1, 3], [0, 3]]) / 3
 U_AND_PLUG = prisms([list(range(8)), [5, 4, 3, 6]], U_POINTS)

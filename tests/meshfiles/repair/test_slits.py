@@ -7,7 +7,7 @@ import pytest
 from raw_meshes import boxes, build, family, group_measures, polygons, size, tag, together, with_points
 
 from vemstokes.meshfiles.reading import read_mesh
-from vemstokes.output.vtu import write_mesh
+from vemstokes.output.vtk.vtu import write_mesh
 
 # Four unit squares round the point 4 = (1, 1). Point 9 doubles point 3 = (0, 1).
 POINTS = [[x, y] for y in range(3) for x in range(3)] + [[0, 1]]

@@ -7,13 +7,13 @@ import pytest
 from shapes import SMOOTH
 
 import vemstokes
-from vemstokes.analysis.rates import optimal_rate
+from vemstokes.analysis.errors.rates import optimal_rate
 from vemstokes.solvers import factorisation
 from vemstokes.solvers.driver import LinearSolver, SolverSettings
 from vemstokes.system.building import build_system
 from vemstokes.vem.element import transpose
 from vemstokes.vem.terms.term import Linearisation, Term
-from vemstokes.workflows.run import discretise, execute, prepare
+from vemstokes.workflows.run.pipeline import discretise, execute, prepare
 
 
 class Wind(Term):

@@ -7,7 +7,7 @@ from shapes import in_2d_and_3d
 
 import vemstokes
 from vemstokes.expressions.parser import parse
-from vemstokes.mesh.facets import Facets
+from vemstokes.mesh.curved.facets import Facets
 from vemstokes.problem.fields import Field
 from vemstokes.vem.discretisation import Velocity
 from vemstokes.vem.forms import divergence
@@ -16,7 +16,7 @@ from vemstokes.vem.terms.load import Load
 from vemstokes.vem.terms.traction import FacetWeight, Traction
 from vemstokes.vem.terms.transposed import TransposedTraction
 from vemstokes.vem.terms.viscosity import Viscosity
-from vemstokes.workflows.run import discretise, prepare
+from vemstokes.workflows.run.pipeline import discretise, prepare
 
 x, y, z = COORDINATES = sympy.symbols("x y z")
 TRIAL = {2: [x**2 + 3 * y, -2 * x * y + x], 3: [x**2 + 3 * y, -2 * x * y + z**2, x * y]}

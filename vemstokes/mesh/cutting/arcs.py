@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vemstokes.mesh.bending import STRAIGHT
-from vemstokes.mesh.curves import gauss_grid, lagrange, lobatto
+from vemstokes.mesh.curved.bending import STRAIGHT
+from vemstokes.mesh.curved.curves import gauss_grid, lagrange, lobatto
 from vemstokes.mesh.cutting.shapes import Level
 
 NEWTON_STEPS = 12

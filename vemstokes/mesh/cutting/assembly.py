@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vemstokes.mesh.bending import DEGREES
-from vemstokes.mesh.curves import Curves
+from vemstokes.mesh.curved.bending import DEGREES
+from vemstokes.mesh.curved.curves import Curves
 from vemstokes.mesh.cutting.arcs import Arcs
 from vemstokes.mesh.cutting.pieces import Pieces
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged
-from vemstokes.mesh.refinement import inherit
+from vemstokes.mesh.refinement.planar import inherit
 from vemstokes.mesh.topology import connect_labelled, drop_unused_points
 
 

@@ -9,8 +9,8 @@ from vemstokes.mesh.cutting.assembly import Draft
 from vemstokes.mesh.cutting.background import Background
 from vemstokes.mesh.cutting.gaps import hard_gaps, polylines
 from vemstokes.mesh.cutting.shapes import Key
+from vemstokes.mesh.geometry.polygons import cross
 from vemstokes.mesh.locate import locate
-from vemstokes.mesh.polygons import cross
 from vemstokes.mesh.topology import connected_labels
 
 log = logging.getLogger(__name__)

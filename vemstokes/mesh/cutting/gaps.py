@@ -3,8 +3,8 @@
 import numpy as np
 
 from vemstokes.mesh.mesh import Mesh
+from vemstokes.mesh.quality.wedges import FACING_COSINE, wedge_faces
 from vemstokes.mesh.ragged import Ragged
-from vemstokes.mesh.wedges import FACING_COSINE, wedge_faces
 
 LARGEST_FLARE = 2
 """A gap may widen this many times along one face."""

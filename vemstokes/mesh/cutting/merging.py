@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vemstokes.mesh.curves import lobatto
+from vemstokes.mesh.curved.curves import lobatto
 from vemstokes.mesh.cutting.pieces import OUTSIDE, Pieces
-from vemstokes.mesh.polygons import cross
+from vemstokes.mesh.geometry.polygons import cross
 
 SMALL, THIN = 0.35, 0.5
 """A sliver has less than this share of the area of its uncut cell, or of its roundness."""

@@ -15,7 +15,7 @@ from vemstokes.mesh.cutting.arcs import Arcs
 from vemstokes.mesh.cutting.background import Background
 from vemstokes.mesh.cutting.pieces import Pieces
 from vemstokes.mesh.cutting.shapes import Level
-from vemstokes.mesh.polygons import cross
+from vemstokes.mesh.geometry.polygons import cross
 
 SAMPLES = np.linspace(0, 1, 17)
 NARROWINGS = 6

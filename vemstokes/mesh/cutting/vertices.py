@@ -3,7 +3,7 @@
 import numpy as np
 
 from vemstokes.mesh.cutting.pieces import OUTSIDE, Pieces
-from vemstokes.mesh.polygons import cross
+from vemstokes.mesh.geometry.polygons import cross
 
 SHORT_ARC = 0.2
 """An arc below this share of the next one on its curve joins it."""

@@ -9,8 +9,8 @@ from itertools import combinations
 import numpy as np
 
 from vemstokes.mesh.generators.planar import Counts
+from vemstokes.mesh.geometry.polygons import tangent_axes
 from vemstokes.mesh.mesh import Mesh
-from vemstokes.mesh.polygons import tangent_axes
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.topology import connected_labels
 from vemstokes.runtime.threads import parallel_map

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from vemstokes.errors import InputError, format_point
-from vemstokes.mesh.curves import lobatto, tensor_grid
+from vemstokes.mesh.curved.curves import lobatto, tensor_grid
 from vemstokes.mesh.loops import dot, members, norm, unit
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.meshfiles.bent_faces import BentFaces, FaceNodes, corner_weights

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vemstokes.errors import format_point
-from vemstokes.mesh.curves import lagrange, lobatto, patch_corners, tensor_grid
+from vemstokes.mesh.curved.curves import lagrange, lobatto, patch_corners, tensor_grid
 from vemstokes.mesh.loops import dot, norm, unit
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.meshfiles.repair.draft import BY_CORNERS

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vemstokes.errors import InputError, format_point
-from vemstokes.mesh.curves import Curves
+from vemstokes.mesh.curved.curves import Curves
 from vemstokes.mesh.loops import members
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.meshfiles.repair.draft import BY_CORNERS, Draft

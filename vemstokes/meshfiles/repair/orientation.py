@@ -3,9 +3,9 @@
 import numpy as np
 
 from vemstokes.errors import format_point
-from vemstokes.mesh.curves import Curves, gauss_grid, sample
+from vemstokes.mesh.curved.curves import Curves, gauss_grid, sample
+from vemstokes.mesh.geometry.polygons import vector_areas
 from vemstokes.mesh.loops import combinations, dot, norm
-from vemstokes.mesh.polygons import vector_areas
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.topology import connected_labels
 from vemstokes.meshfiles.repair.draft import EPSILON, Draft

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from vemstokes.mesh.geometry.polygons import cross, tangent_axes
 from vemstokes.mesh.loops import BATCH_COST, dot, norm, unit
-from vemstokes.mesh.polygons import cross, tangent_axes
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.meshfiles.repair.draft import Draft
 from vemstokes.meshfiles.repair.repeats import weld

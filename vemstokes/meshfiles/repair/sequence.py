@@ -2,9 +2,9 @@
 
 import logging
 
+from vemstokes.mesh.curved.tangles import require_untangled
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.sides import with_box_sides
-from vemstokes.mesh.tangles import require_untangled
 from vemstokes.mesh.topology import piece_count
 from vemstokes.meshfiles.raw import RawMesh
 from vemstokes.meshfiles.repair.bends import find_bends

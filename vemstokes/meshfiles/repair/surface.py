@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vemstokes.mesh.geometry import face_geometry
+from vemstokes.mesh.geometry.measures import face_geometry
 from vemstokes.mesh.loops import bounds, combinations, dot, norm, ranges, unit
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.meshfiles.repair.boxes import meeting_boxes

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from vemstokes.mesh.geometry.polygons import clip_ears, cross, flatten, tangent_axes
 from vemstokes.mesh.loops import BATCH_COST, dot, members, unit
 from vemstokes.mesh.mesh import Mesh
-from vemstokes.mesh.polygons import clip_ears, cross, flatten, tangent_axes
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.meshfiles.repair.draft import EPSILON, Draft
 from vemstokes.meshfiles.repair.notices import Notice

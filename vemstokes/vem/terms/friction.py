@@ -7,7 +7,7 @@ import numpy as np
 from vemstokes.problem.conditions import Condition
 from vemstokes.problem.fields import Field
 from vemstokes.vem.element import Elements, transpose
-from vemstokes.vem.quadrature import Rule, face_rule
+from vemstokes.vem.quadrature.rules import Rule, face_rule
 from vemstokes.vem.space import Space
 from vemstokes.vem.terms.term import Linearisation, Term, as_columns, for_each_component
 

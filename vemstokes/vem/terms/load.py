@@ -8,7 +8,7 @@ from vemstokes.vem.element import Elements, transpose
 from vemstokes.vem.forms import sample
 from vemstokes.vem.monomials import space_size
 from vemstokes.vem.potential import Potential, potential_rule
-from vemstokes.vem.quadrature import cell_rule, face_rule
+from vemstokes.vem.quadrature.rules import cell_rule, face_rule
 from vemstokes.vem.seepage import seepage_projector
 from vemstokes.vem.terms.term import Linearisation, Term
 

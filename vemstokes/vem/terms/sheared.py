@@ -6,8 +6,8 @@ from scipy import sparse
 from vemstokes.vem.assembly import block_rows, interleaved
 from vemstokes.vem.discretisation import Discretisation
 from vemstokes.vem.element import transpose
-from vemstokes.vem.quadrature import cell_rule
-from vemstokes.vem.rims import Rims
+from vemstokes.vem.quadrature.rims import Rims
+from vemstokes.vem.quadrature.rules import cell_rule
 from vemstokes.vem.shear import MeanShear, Shear
 from vemstokes.vem.terms.transposed import Tests, TransposedTraction, normal_integrals, rim_gaps, rim_integrals, twisted
 

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from vemstokes.mesh.facets import Facets
+from vemstokes.mesh.curved.facets import Facets
 from vemstokes.problem.conditions import Condition
 from vemstokes.problem.fields import Field
 from vemstokes.vem.discretisation import Discretisation, Velocity
-from vemstokes.vem.quadrature import Rule, data_order, gauss
+from vemstokes.vem.quadrature.rules import Rule, data_order, gauss
 from vemstokes.vem.space import FaceFunction, Space
 from vemstokes.vem.terms.term import BoundaryLinearisation, BoundaryTerm
 

@@ -20,8 +20,8 @@ from vemstokes.vem.assembly import block_rows, interleaved
 from vemstokes.vem.basis import Basis
 from vemstokes.vem.discretisation import Discretisation, Velocity
 from vemstokes.vem.element import transpose
-from vemstokes.vem.quadrature import face_rule
-from vemstokes.vem.rims import Rims, limit_from_inside
+from vemstokes.vem.quadrature.rims import Rims, limit_from_inside
+from vemstokes.vem.quadrature.rules import face_rule
 from vemstokes.vem.space import Space
 from vemstokes.vem.terms.term import BoundaryLinearisation, BoundaryTerm
 

@@ -1,0 +1,1 @@
+"""Forces and stresses on the boundary."""

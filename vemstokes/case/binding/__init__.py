@@ -1,0 +1,1 @@
+"""From the keys of a validated case to a mesh and a problem."""

@@ -1,0 +1,1 @@
+"""Curved faces, and flat ones that stand for a curve."""

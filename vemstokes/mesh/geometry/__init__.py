@@ -1,0 +1,1 @@
+"""The geometry of flat faces and cells."""

@@ -1,0 +1,1 @@
+"""The shape of a mesh's cells and gaps."""

@@ -1,0 +1,1 @@
+"""The VTU files of flows and walls."""

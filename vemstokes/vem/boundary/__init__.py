@@ -1,0 +1,1 @@
+"""Boundary conditions as data and constraints on the face moments."""

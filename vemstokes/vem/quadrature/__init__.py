@@ -1,0 +1,1 @@
+"""Quadrature rules: the one way by which geometry reaches the method."""

@@ -1,0 +1,1 @@
+"""Warnings about a case, before and after its solve."""

@@ -1,0 +1,1 @@
+"""One case, from its plan to its record."""

@@ -1,0 +1,17 @@
+"""Validating a case by doing all that a run does before it solves."""
+
+from typing import Any
+
+from vemstokes.case.schema import Case
+from vemstokes.workflows.run.pipeline import assemble, prepare, working_on
+
+
+def check(case: Case) -> dict[str, Any]:
+    """The size of the solve. The memory is that of one rank."""
+    plan = prepare(case)
+    with working_on(case):
+        assemble(plan)
+    return plan.outline.to_json() | {
+        "solver": {"method": plan.method},
+        "memory_gb": round(plan.workload.memory(plan.method, plan.problem.mesh.team.size) / 1e9, 2),
+    }

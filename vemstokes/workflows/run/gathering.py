@@ -1,0 +1,35 @@
+"""A whole solution in the first rank's memory, for the few things that cannot be done in parts."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from vemstokes.analysis.solution import Solution
+from vemstokes.analysis.walls.stresses import Walls
+from vemstokes.vem.basis import Basis
+from vemstokes.workflows.run.plan import Plan
+
+
+def gathered(plan: Plan, solution: Solution) -> Solution:
+    """On the first rank, the solution on the whole mesh. The others keep their parts."""
+    mesh, walls = solution.mesh, solution.walls
+    if mesh.part is None:
+        return solution
+    on_cells, on_faces, on_walls = mesh.cell_halo.whole, mesh.face_halo.whole, mesh.boundary_halo.whole
+
+    def whole_basis(basis: Basis, whole: Callable) -> Basis:
+        return Basis(basis.degree, *map(whole, basis.arrays))
+
+    names = "cell_moments", "pressure_modes", "velocity_modes", "gradient_modes"
+    arrays: dict[str, Any] = {name: on_cells(getattr(solution, name)) for name in names} | {
+        "face_moments": on_faces(solution.face_moments),
+        "face_basis": whole_basis(solution.face_basis, on_faces),
+        "cell_basis": whole_basis(solution.cell_basis, on_cells),
+        "cell_fields": {name: on_cells(values) for name, values in solution.cell_fields.items()},
+    }
+    stresses = walls and (whole_basis(walls.basis, on_walls), on_walls(walls.modes))
+    if mesh.team.rank > 0:
+        return solution
+    problem = plan.whole_problem()
+    walls = Walls(problem.mesh.boundary_faces, problem.reported, *stresses) if stresses else None
+    return replace(solution, mesh=problem.mesh, walls=walls, **arrays)

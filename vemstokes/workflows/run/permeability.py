@@ -1,0 +1,205 @@
+"""A sample's permeability: a flow along each axis, with as much of the set-up shared as the conditions allow."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from vemstokes.analysis.permeability import Axis, PermeabilityRecord
+from vemstokes.analysis.quantities import measure
+from vemstokes.analysis.record import Json, Record, SolverSummary
+from vemstokes.analysis.rigid_modes import as_solution, without_drift
+from vemstokes.analysis.solution import Solution
+from vemstokes.analysis.solved import Solved
+from vemstokes.case.binding.problem import build_problem, resolved_case
+from vemstokes.case.loading import CaseLike, case_summary, load_case
+from vemstokes.case.sample import AXES, Sample, at_rest
+from vemstokes.case.schema import Case
+from vemstokes.errors import InputError
+from vemstokes.problem.problem import Problem
+from vemstokes.runtime.communicator import Result
+from vemstokes.runtime.progress import phase
+from vemstokes.solvers.driver import LinearSolver, Outcome
+from vemstokes.system.building import build_system
+from vemstokes.system.linear import LinearSystem
+from vemstokes.vem.boundary.constraints import Constraints
+from vemstokes.vem.discretisation import Discretisation
+from vemstokes.vem.equations import Equations
+from vemstokes.workflows.run.pipeline import discretise, prepare, settle, solver_settings, working_on
+from vemstokes.workflows.run.plan import Plan, plan_for
+from vemstokes.workflows.run.sharing import shared
+
+log = logging.getLogger(__name__)
+
+LOOSE_TOLERANCE, TIGHT_TOLERANCE = 1e-7, 1e-10
+"""For an iteration, unless the case sets one. An entry's error goes by its square if both its axes have a flow."""
+
+
+def permeability(case: CaseLike, axes: str | None = None) -> Json:
+    """The record of `vemstokes permeability` for a case, along all axes or such as "xz". It writes no files."""
+    return Experiment(case if isinstance(case, Case) else load_case(case), axes).run().to_json()
+
+
+@dataclass(frozen=True)
+class _Flow:
+    """The solver's `outcome`, and the `unknowns` with the resting pressure and their `residual`, both unscaled."""
+
+    outcome: Outcome
+    unknowns: np.ndarray
+    residual: np.ndarray
+
+
+class Experiment:
+    """Making one does all that comes before the long work. If it `keeps_flows`, `run` fills `flows` by axis."""
+
+    def __init__(self, case: Case, axes: str | None = None, keeps_flows: bool = False) -> None:
+        self._start, self._keeps_flows = time.perf_counter(), keeps_flows
+        self._plan = prepare(at_rest(case))
+        self.mesh, self._seconds = self._plan.problem.mesh, self._plan.seconds
+        self.sample = Sample(self._plan.case, self._plan.problem)
+        if self.mesh.part:
+            vars(self.sample).update(self.of_whole(Sample.facts))
+        names = AXES[: self.mesh.dimension]
+        if axes is not None and not (axes and set(axes) <= set(names)):
+            raise InputError(f"The mesh is {len(names)}D, so choose among the axes {', '.join(names)}, not '{axes}'.")
+        self.axes = [axis for axis, name in enumerate(names) if name in (axes or names)]
+        self.flows: dict[int, tuple[Plan, Solution]] = {}
+        self._tensor = np.full((len(names),) * 2, np.nan)
+        self._solvers: dict[int, SolverSummary] = {}
+        self._discretisation: Discretisation | None = None
+
+    def of_whole(self, ask: Callable[[Sample], Result]) -> Result:
+        """What the sample on the whole mesh answers."""
+        plan, team = self._plan, self.mesh.team
+        return team.on_first(lambda: ask(Sample(plan.case, plan.whole_problem()) if self.mesh.part else self.sample))
+
+    def _driven(self, axis: int, replan: Callable[[Case, Problem], Plan]) -> Plan:
+        case = self.of_whole(lambda sample: sample.driven(axis))
+        return shared(lambda: replan(case, build_problem(case, self._plan.whole_problem().mesh)), like=self._plan)
+
+    def run(self) -> PermeabilityRecord:
+        sample, plan = self.sample, self._plan
+        with working_on(plan.case):
+            outline, whole = plan.outline, sample.measure
+            self._along_periodic_axes([axis for axis in self.axes if axis in sample.periodic_axes])
+            for axis in self.axes:
+                if axis not in sample.periodic_axes:
+                    self._between_sides(axis)
+        drives = {axis: "force" if axis in sample.periodic_axes else "pressure" for axis in self.axes}
+        return PermeabilityRecord(
+            **vars(outline),
+            porosity=(outline.mesh.measure + (outline.mesh.sealed_measure or 0)) / whole,
+            open_porosity=outline.mesh.measure / whole,
+            permeability=[[None if np.isnan(entry) else entry for entry in row] for row in self._tensor.tolist()],
+            axes={AXES[axis]: Axis(drive, self._solvers.get(axis)) for axis, drive in drives.items()},
+            seconds={"total": time.perf_counter() - self._start, **self._seconds},
+            case=case_summary(plan.case),
+        )
+
+    def _along_periodic_axes(self, axes: list[int]) -> None:
+        """One system serves them all. No mean flow runs towards a wall, or where there is no way through."""
+        rows = [axis for axis in self.sample.periodic_axes if self.sample.has_way_through[axis]]
+        self._tensor[:, axes] = 0
+        self._solve(self._plan, rows, [axis for axis in axes if axis in rows])
+
+    def _between_sides(self, axis: int) -> None:
+        self._tensor[axis, axis] = 0
+        if self.sample.has_way_through[axis]:
+            self._solve(self._driven(axis, partial(plan_for, seconds={})), [axis], [axis])
+
+    def _solve(self, plan: Plan, rows: list[int], columns: list[int]) -> None:
+        """Enter a block of the tensor. A load's work on a flow is the flow's integral along the load's axis."""
+        free = [axis for axis in rows if _is_unresisted(plan.equations, axis)]
+        self._tensor[np.ix_(free, columns)] = np.nan
+        for axis in set(free) & set(columns):
+            self._tensor[:, axis] = np.nan
+            log.warning(
+                "Nothing resists a flow along %s, so its permeability is unbounded. If a side of the box is a wall, "
+                "make it `no-slip` by its name.",
+                AXES[axis],
+            )
+        rows, columns = ([axis for axis in axes if axis not in free] for axes in (rows, columns))
+        if not columns:
+            return
+        with phase("assembly", self._seconds):
+            system = self._system(plan)
+        loads = {axis: _pressure_load(system, *self.sample.jumps(axis)) for axis in rows}
+        settings = solver_settings(plan)
+        if settings.tolerance is None and plan.method != "direct":
+            settings = replace(settings, tolerance=LOOSE_TOLERANCE if rows == columns else TIGHT_TOLERANCE)
+        solver, flows = LinearSolver(settings, self._seconds), {}
+        for axis in columns:
+            flows[axis] = self._flow(system, solver, loads[axis])
+            outcome = flows[axis].outcome
+            self._solvers[axis] = SolverSummary(outcome.method, outcome.iterations, outcome.residual)
+        del solver
+        self.mesh.team.collect_garbage()
+        for column, flow in flows.items():
+            for row in rows:
+                # The residual's work on the other flow is what the iteration left out, to first order.
+                missing = system.halo.dot(flows[row].unknowns, flow.residual) if row in flows else 0
+                self._tensor[row, column] = (system.halo.dot(loads[row], flow.unknowns) + missing) / self.sample.measure
+            if self._keeps_flows:
+                with phase("analysis", self._seconds):
+                    self.flows[column] = self._solution(plan, system, column, flow.unknowns)
+
+    def _system(self, plan: Plan) -> LinearSystem:
+        """Only the constraints differ from one axis to the next, so one process finds the bases once."""
+        problem = plan.problem
+        if self._discretisation is None or self._discretisation.mesh is not problem.mesh:
+            self._discretisation = discretise(problem, plan.case.k)
+        else:
+            constraints = Constraints(self._discretisation.space, problem.conditions, problem.periodic)
+            self._discretisation = self._discretisation.under(constraints)
+        return build_system(self._discretisation, plan.equations)
+
+    def _flow(self, system: LinearSystem, solver: LinearSolver, load: np.ndarray) -> _Flow:
+        with phase("assembly", self._seconds):
+            system.loads, system.resting_pressure = load.copy(), np.zeros_like(system.resting_pressure)
+            settle(system, self._plan)
+        outcome = solver.solve(system)
+        unknowns = outcome.unknowns + system.join(np.zeros(system.velocity_size), system.resting_pressure)
+        system.loads, system.resting_pressure = load, np.zeros_like(system.resting_pressure)
+        return _Flow(outcome, unknowns, system.scaled_residual(unknowns) / system.scales)
+
+    def _solution(self, plan: Plan, system: LinearSystem, axis: int, unknowns: np.ndarray) -> tuple[Plan, Solution]:
+        """The driven case's plan, and the flow as `run` would give it for that."""
+        discretisation, (velocity, pressure) = system.discretisation, system.expand(unknowns)
+        if axis in self.sample.periodic_axes:
+            basis, resting = discretisation.cell_basis, self._plan
+            plan = self._driven(
+                axis, lambda case, one: replace(resting, case=case, equations=Equations.of(one, case.resolved_scheme))
+            )
+            ramp = basis.expand_affine(basis.origins[:, [axis]], np.eye(self.mesh.dimension)[[axis]])
+            pressure += ramp[:, : pressure.shape[1], 0]  # the force takes the place of the jump
+            pressure[:, 0] -= plan.problem.piece_means(pressure[:, 0])
+            reactions = None
+        else:
+            reactions = system.reactions(velocity, pressure)
+        solved = Solved(
+            discretisation,
+            plan.equations,
+            as_solution(discretisation, without_drift(discretisation, plan.equations, velocity), pressure),
+        )
+        solved.solution.case = resolved_case(plan.case, plan.problem)
+        seconds = {"total": time.perf_counter() - self._start, **self._seconds}
+        about: Json = {"solver": self._solvers[axis], "seconds": seconds, "case": case_summary(plan.case)}
+        quantities = measure(solved, plan.places, reactions)
+        return plan, solved.solution.with_record(Record(**vars(plan.outline), **quantities, **about))
+
+
+def _is_unresisted(equations: Equations, axis: int) -> bool:
+    return any(abs(motion.translation[axis]) > 1e-6 for motion in equations.motions)
+
+
+def _pressure_load(system: LinearSystem, faces: np.ndarray, pressures: np.ndarray) -> np.ndarray:
+    """-(p, v.n) on the system's unknowns, for a pressure (n,) that is uniform on each of the faces (n,)."""
+    space, constraints = system.discretisation.space, system.constraints
+    on_faces = np.zeros((space.mesh.face_count, space.sizes.face, space.sizes.dimension))
+    forces = -pressures * space.mesh.face_geometry.measures[faces]
+    on_faces[faces] = forces[:, None, None] * space.normal_weights(faces)[:, 0]
+    velocity = constraints.project(constraints.extension.T @ on_faces.reshape(-1, space.sizes.dimension))
+    return system.join(velocity, np.zeros_like(system.resting_pressure))

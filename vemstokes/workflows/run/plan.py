@@ -1,0 +1,112 @@
+"""All that comes before the long work, on the whole mesh: the problem, its checks, and the choice of a method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vemstokes.analysis.places import Places
+from vemstokes.analysis.record import MeshSummary, Outline
+from vemstokes.case.binding.curves import shaped
+from vemstokes.case.binding.lines import check_lines, line_points
+from vemstokes.case.binding.problem import build_mesh, build_problem
+from vemstokes.case.schema import Case, FamilySpec
+from vemstokes.errors import InputError
+from vemstokes.mesh.generators import find_family, grid_counts
+from vemstokes.mesh.mesh import Mesh
+from vemstokes.problem.problem import Problem
+from vemstokes.runtime.communicator import current_team
+from vemstokes.runtime.progress import phase
+from vemstokes.vem.equations import Equations
+from vemstokes.vem.space import Sizes
+from vemstokes.workflows.diagnostics.before_solve import advise
+from vemstokes.workflows.run.cost_model import Workload, choose_method
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A case that has passed every check that comes before the long work. `estimate` asks for the error estimate.
+
+    On ranks the `equations` are on this one's part of the mesh. The first rank has `stowed` the whole problem, with
+    each cell's rank.
+    """
+
+    case: Case
+    equations: Equations
+    workload: Workload
+    method: str
+    seconds: dict[str, float]
+    outline: Outline
+    places: Places
+    estimate: bool = False
+    stowed: Callable[[], tuple[Problem, np.ndarray]] | None = None
+
+    @property
+    def problem(self) -> Problem:
+        return self.equations.problem
+
+    def whole_problem(self) -> Problem:
+        """For the first rank."""
+        return self.stowed()[0] if self.stowed else self.problem
+
+    def whole(self) -> Plan:
+        """For the first rank: the plan on the whole mesh."""
+        if self.stowed is None:
+            return self
+        return replace(self, equations=Equations.of(self.whole_problem(), self.equations.scheme), stowed=None)
+
+
+def whole_plan(case: Case, mesh: Mesh | None = None, estimate: bool = False) -> Plan:
+    seconds: dict[str, float] = {}
+    with case.source.locating_errors():
+        with phase("mesh", seconds):
+            if mesh is None and isinstance(case.mesh, FamilySpec):  # refuse what cannot fit before it is even made
+                is_alone = current_team().size == 1
+                method = "iterative" if case.solver.method == "direct" and is_alone else case.solver.method
+                choose_method(method, family_workload(case.mesh, case.k), current_team())
+            mesh = shaped(case, mesh or build_mesh(case))
+            if case.adapt is not None and mesh.dimension == 3:
+                raise InputError(
+                    "Refinement works in 2D only. Remove `adapt`; --estimate shows where to refine.", ("adapt",)
+                )
+            problem = build_problem(case, mesh)
+            _check_probes(case, mesh)
+            check_lines(case, mesh)
+        plan = plan_for(case, problem, seconds)
+        advise(plan.equations, case.k)
+        return replace(plan, estimate=estimate)
+
+
+def plan_for(case: Case, problem: Problem, seconds: dict[str, float]) -> Plan:
+    mesh, places = problem.mesh, places_of(case, problem.mesh)
+    equations = Equations.of(problem, case.resolved_scheme)
+    workload = Workload.of(equations, case.k)
+    unknowns = workload.sizes.unknowns(mesh.cell_count, mesh.face_count)
+    outline = Outline(
+        k=case.k,
+        scheme=case.resolved_scheme,
+        stress=problem.stress,
+        unknowns=unknowns,
+        mesh=MeshSummary(**mesh.summary()),
+    )
+    method = choose_method(case.solver.method, workload, current_team())
+    return Plan(case, equations, workload, method, seconds, outline, places)
+
+
+def places_of(case: Case, mesh: Mesh) -> Places:
+    return Places.of(mesh, case.probes, line_points(case))
+
+
+def family_workload(spec: FamilySpec, k: int) -> Workload:
+    """The rough size of a solve on a generated mesh, without making the mesh."""
+    family = find_family(spec.family)
+    cells = family.cells_per_box * float(np.prod(grid_counts(spec.family, spec.n)))
+    return Workload(Sizes(family.dimension, k), cells, cells * family.faces_per_cell / 2)
+
+
+def _check_probes(case: Case, mesh: Mesh) -> None:
+    for index, point in enumerate(case.probes):
+        if len(point) != mesh.dimension:
+            raise InputError(f"The mesh is {mesh.dimension}D: give {mesh.dimension} coordinates.", ("probes", index))

@@ -1,0 +1,1 @@
+"""Many cases: sweeps, shards and workers."""
