@@ -93,3 +93,17 @@ def worst_difference(found, expected, extent):
         for name, values in expected.items()
     }
     return max((float(np.nan_to_num(value, nan=np.inf)), name) for name, value in differences.items())
+
+
+def assert_same_expansions(*paths):
+    """Two stored results agree at points of each cell and face. Their modes need not, since their bases may differ."""
+    results = list(map(vemstokes.read_result, paths))
+
+    def values(result, name):
+        basis, modes = result.face_basis if name == "face_moments" else result.cell_basis, getattr(result, name)
+        shape = *basis.origins.shape, 2 * basis.size
+        offsets = np.random.default_rng(0).uniform(-0.3, 0.3, shape) * result.mesh.cell_diameters.min()
+        return np.einsum("naq,na...->nq...", basis.values(offsets)[:, : modes.shape[1]], modes)
+
+    for name in ("face_moments", "cell_moments", "pressure_modes", "velocity_modes", "gradient_modes"):
+        np.testing.assert_allclose(*(values(one, name) for one in results), rtol=1e-7, atol=1e-7, err_msg=name)

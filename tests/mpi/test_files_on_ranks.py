@@ -12,6 +12,7 @@ import h5py
 import meshio
 import numpy as np
 import pytest
+from comparing import assert_same_expansions
 
 from vemstokes.cli.main import invoke
 from vemstokes.mesh.generators import generate
@@ -49,19 +50,21 @@ team.set_team(ranks)
 
 def hook(place, value):
     owner, name = place.rsplit(".", 1)
-    setattr(pkgutil.resolve_name("vemstokes." + owner), name, value)
+    getattr(pkgutil.resolve_name(owner), name)  # a name that has moved must not pass unseen
+    setattr(pkgutil.resolve_name(owner), name, value)
 
 
-def full_disk(*arguments):
+def full_disk(*arguments, **keywords):
     raise OSError(28, "No space left on device")
 
 
-hook("runtime.ghosts.SLAB_BYTES", 2000)
+hook("vemstokes.runtime.ghosts.SLAB_BYTES", 2000)
 if ranks.rank > 0:  # only the first may read or make a whole mesh
-    hook("case.binding._unscaled_mesh", None)
+    hook("vemstokes.case.binding.problem.generate", None)
+    hook("vemstokes.meshfiles.reading.read_mesh", None)
 for command, status, *fault in json.loads(sys.argv[1]):
     if fault and fault[0] == ranks.rank:
-        hook(fault[1], full_disk if status else lambda *arguments: os.kill(os.getpid(), signal.SIGKILL))
+        hook(fault[1], full_disk if status else lambda *_, **__: os.kill(os.getpid(), signal.SIGKILL))
     assert invoke([*command.split(), "--quiet"]) == status, command
 """
 
@@ -85,9 +88,9 @@ def folder(tmp_path_factory):
     steps = [(f"run {name}.yaml {flags} --output ranks", 0) for name, (_, flags) in RUNS.items()]
     steps += [
         (f"run swept.yaml {RUNS['swept'][1]} --output ranks --resume", 0),
-        ("run lone.yaml --output no-walls", 1, 2, "workflows.saving.write_walls"),
-        ("run lone.yaml --output no-fields", 1, 0, "output.vtu._write_encoded"),
-        ("run lone.yaml --output nothing", 1, 1, "output.result._write_rows"),
+        ("run lone.yaml --output no-walls", 1, 2, "vemstokes.workflows.storage.saving.write_walls"),
+        ("run lone.yaml --output no-fields", 1, 0, "base64.b64encode"),
+        ("run lone.yaml --output nothing", 1, 1, "h5py.Group.create_dataset"),
     ]
     result = on_ranks(folder, 3, steps)
     assert result.returncode == 0, result.stderr
@@ -118,8 +121,9 @@ def test_the_hdf5_file_is_that_of_a_serial_run(folder, name):
         assert (ours[key].shape, ours[key].dtype) == (theirs[key].shape, theirs[key].dtype), key
         if key.startswith("mesh") or key == "case":
             np.testing.assert_array_equal(ours[key], theirs[key], key)
-        else:
+        elif not key.endswith(("transforms", "coefficients")) and not key.startswith(("dofs", "projections")):
             np.testing.assert_allclose(ours[key], theirs[key], rtol=1e-7, atol=1e-7, err_msg=key)
+    assert_same_expansions(*paths)
 
 
 def arrays_in(path, section):
@@ -170,10 +174,10 @@ def test_a_killed_rank_ends_the_job_and_harms_no_file(cli):
     cli("run", "case.yaml", "--k", 1)
     earlier = {path: path.read_bytes() for path in Path("results").iterdir()}
     for death in [
-        (0, "output.turns.Turn.place"),  # this leaves whole temporary files and a taken turn to the runs below
-        (1, "output.vtu._write_encoded"),
-        (1, "workflows.run.build_system"),
-        (0, "solvers.shells.Shell.mult"),
+        (0, "pathlib.Path.replace"),  # this leaves whole temporary files and a held lock to the runs below
+        (1, "base64.b64encode"),
+        (1, "vemstokes.vem.discretisation.Discretisation.sweep"),
+        (0, "vemstokes.solvers.shells.Shell.mult"),
     ]:
         result = on_ranks(".", 2, [("run case.yaml", 0, *death)])
         assert result.returncode == 128 + signal.SIGKILL, (death, result.stderr)

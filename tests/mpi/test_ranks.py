@@ -5,13 +5,12 @@ import os
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
+from comparing import assert_same_expansions
 from launching import launch, mpirun, write_case
 from scipy.io import loadmat
 from support import PROGRAM, assert_same_results, records, run_program
 
-import vemstokes
 from vemstokes.meshfiles.reading import read_mesh
 
 
@@ -25,9 +24,7 @@ def test_one_record_and_the_same_files_as_a_serial_run(cli):
     assert record["solver"]["method"] == "petsc"
     assert record["inf_sup"] == pytest.approx(expected["inf_sup"], rel=1e-9)
     assert_same_results(record, expected)
-    ours, theirs = (vemstokes.read_result(f"{folder}/case.h5") for folder in ("parallel", "results"))
-    for name in ("face_moments", "cell_moments", "pressure_modes", "velocity_modes", "gradient_modes"):
-        np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-7)
+    assert_same_expansions("parallel/case.h5", "results/case.h5")
     assert read_mesh(Path("parallel/case.vtu")).summary()["measure"] == pytest.approx(1)
     ours, theirs = (loadmat(f"{folder}/case-matrices.mat") for folder in ("parallel", "results"))
     assert abs(ours["A"] - theirs["A"]).max() < 1e-9
