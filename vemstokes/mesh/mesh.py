@@ -168,7 +168,7 @@ class Mesh:
     def _whole_curves(self) -> tuple[Surface, np.ndarray]:
         """All curved faces at the points of a Gauss rule that gives their vector areas exactly, and its weights."""
         assert self.curves is not None
-        parameters, weights = gauss_grid(self.curves.degree + 3, self.dimension - 1)
+        parameters, weights = gauss_grid(self.curves.rule_order, self.dimension - 1)
         return self.surface(self.curves.faces, parameters), weights
 
     @cached_property

@@ -14,6 +14,8 @@ from numpy.polynomial import legendre
 
 from vemstokes.mesh.ragged import Ragged
 
+FEWEST_CURVED_POINTS = {2: 14, 3: 8}
+
 
 @dataclass(frozen=True, eq=False)
 class Curves:
@@ -30,6 +32,14 @@ class Curves:
     @property
     def degree(self) -> int:
         return round(self.bulges.shape[1] ** (1 / (self.bulges.shape[2] - 1))) - 1
+
+    @property
+    def rule_order(self) -> int:
+        """The Gauss points along each direction of a face, for its measure and for its means.
+
+        With one rule for both, a uniform pressure exerts no force on a closed surface, however large it is.
+        """
+        return max(self.degree + 2, FEWEST_CURVED_POINTS[self.bulges.shape[2]])
 
     def bulges_at(self, faces: np.ndarray, parameters: np.ndarray, along: int | None = None) -> np.ndarray:
         """Those (n, q, d) of curved faces (n,) at `parameters` (d - 1, q), or their derivatives `along` a parameter."""

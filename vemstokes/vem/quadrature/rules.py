@@ -19,8 +19,6 @@ from vemstokes.vem.monomials import monomial_values
 
 CHEAP_POINT_COUNT = 1_000_000
 MOST_EXTRA_POINTS = 3
-FEWEST_CURVED_POINTS = {2: 14, 3: 8}
-"""Along each direction of a curved face. All rules then agree on a constant to round-off, however large it is."""
 
 
 @dataclass(frozen=True)
@@ -95,9 +93,7 @@ def cell_rule(mesh: Mesh, cells: np.ndarray, order: int) -> Rule:
 
 
 def _curved_order(mesh: Mesh, order: int) -> int:
-    return max(
-        _cone_order(mesh, order), FEWEST_CURVED_POINTS[mesh.dimension], mesh.curves.degree + 2 if mesh.curves else 0
-    )
+    return max(_cone_order(mesh, order), mesh.curves.rule_order if mesh.curves else 0)
 
 
 def _face_rule(mesh: Mesh, faces: np.ndarray, order: int, curved_order: int) -> Rule:
