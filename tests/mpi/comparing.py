@@ -62,12 +62,18 @@ def figures(solution):
         offsets = rng.uniform(-0.4, 0.4, (len(cells), mesh.dimension)) * widths[cells, None]
         return solution.in_cells(modes, mesh.cell_geometry.centroids[cells] + offsets, cells).ravel()
 
+    def on_walls():
+        """The stresses at the centroid of each boundary face."""
+        count = len(solution.walls.faces)
+        return solution.walls.at(np.arange(count), np.zeros((count, solution.mesh.dimension, 1))).ravel()
+
     found = {name: listed(name, sides) for name in ("measure", "flux", "force", "torque")} | {
         "velocity": np.append(in_cells(solution.velocity_modes), at_points("velocity")),
         "pressure": np.concatenate(
             [in_cells(solution.pressure_modes), at_points("pressure"), listed("pressure", sides)]
         ),
         "shear": [value for side in sides for value in side["shear"].values()],
+        "walls": on_walls() if solution.walls else [],
         "flow_rate": listed("flow_rate", record.get("periodic", [])),
         "pressure_drop": listed("pressure_drop", record.get("periodic", [])),
         "errors": list(record.get("errors", {}).values()),
@@ -86,7 +92,7 @@ def worst_difference(found, expected, extent):
     sizes = {name: np.abs(values).max(initial=0) for name, values in expected.items()}
     stress = max(sizes["pressure"], sizes["shear"])
     flux, force = sizes["velocity"] * sizes["measure"], stress * sizes["measure"]
-    natural = dict.fromkeys(("pressure", "shear", "pressure_drop"), stress) | {"errors": 1, "estimate": 1}
+    natural = dict.fromkeys(("pressure", "shear", "walls", "pressure_drop"), stress) | {"errors": 1, "estimate": 1}
     natural |= {"flux": flux, "flow_rate": flux, "force": force, "torque": force * extent}
     differences = {
         name: np.abs(found[name] - values).max(initial=0) / max(sizes[name], 1e-3 * natural.get(name, 0))

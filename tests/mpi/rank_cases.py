@@ -80,6 +80,7 @@ def _walls():
     bulge = {"top": "y - 1 - 0.5*x*(1 - x)*z*(1 - z)"}
     return {
         "curved-slip": given(ring(2), curved=circles, boundaries=STIRRED | {"outer": "slip"}, k=3),
+        "buoyancy": given(ring(2), curved=circles, force=[0, -1e3], boundaries=STIRRED | {"outer": "no-slip"}, k=1),
         "curved-slip-3d": family("tetrahedra", 2, curved=bulge, boundaries={"top": "slip"}, solution="taylor-green"),
         "flux-through-facets": given(
             ring(2, unevenness=0.8),

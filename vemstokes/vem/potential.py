@@ -58,4 +58,11 @@ def potential_rule(space: Space, force_degree: float) -> tuple[int, int]:
     """The degree onto which a force of the given degree is projected, and the order of a rule that does so."""
     degree = int(min(force_degree, space.k + EXTRA_DEGREE))
     order = max(degree, space.k) + 1
+    if space.mesh.curves:  # no rule is exact on a curved cell, so take the one in which its basis is orthonormal
+        order = max(order, data_order(space.mesh, space.k + 1))
     return degree, max(order, data_order(space.mesh, space.k + 2)) if force_degree > degree else order
+
+
+def trace_order(space: Space, potential: Potential) -> int:
+    """The order of a rule on faces for the potential's moments, and for its torque."""
+    return max(space.k + 1, (potential.degree + space.k + 1) // 2 + 1)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from vemstokes.analysis.solved import Solved
-from vemstokes.analysis.walls.stresses import NORMAL, PRESSURE, TANGENTIAL, Walls
+from vemstokes.analysis.walls.stresses import BY_PRESSURE, NORMAL, PRESSURE, TANGENTIAL, Walls
 from vemstokes.errors import SolveError
 from vemstokes.mesh.geometry.measures import largest_faces
 from vemstokes.mesh.geometry.polygons import tangent_axes
@@ -40,8 +40,9 @@ def without_spikes(solved: Solved, balanced: Walls, of_cells: Walls) -> Walls:
 
 
 def smoothed(solved: Solved, walls: Walls, doubts: np.ndarray) -> Walls:
-    """On each face, the polynomials of degree k that best fit those of the face and its neighbours.
+    """On each face, the polynomials of degree k that best fit the stresses on the face and its neighbours.
 
+    The face's own hydrostatic pressure stays out of the fit.
     `doubts` are modes whose size limits the change, which keeps true jumps and unresolved peaks.
     """
     mesh, k, (count, _, components) = solved.solution.mesh, solved.solution.k, walls.modes.shape
@@ -53,8 +54,9 @@ def smoothed(solved: Solved, walls: Walls, doubts: np.ndarray) -> Walls:
         tangents = tangent_axes(mesh.face_geometry.normals[walls.faces[rows]])
         part, tests = orthonormal_basis(rule, k, tangents)
         basis.put(rows, part)
-        modes[rows] = rule.mean_products(tests, own := walls.at(rows, rule.offsets))
+        modes[rows] = rule.mean_products(tests, own := walls.modes_at(rows, rule.offsets))
         around, values = _on_neighbours(solved, walls, neighbours.take(rows), rule.origins)
+        values[:, BY_PRESSURE] -= walls.hydrostatic_at(rows, around.offsets)
         try:
             wide, wide_tests = orthonormal_basis(around, k, tangents)
         except SolveError:  # neighbours of too odd a shape for the degree leave that face alone as it is

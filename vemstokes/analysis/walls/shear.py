@@ -52,7 +52,7 @@ class _Tiles:
             offsets, *tangents = (matrix @ self.nodes[batch] for matrix in matrices)
             areas = Surface(walls.basis.origins[self.rows[batch]], offsets, tuple(tangents)).areas
             measures = np.linalg.norm(areas, axis=2) * weights
-            values = shear(walls.at(self.rows[batch], offsets.swapaxes(1, 2)))
+            values = shear(walls.modes_at(self.rows[batch], offsets.swapaxes(1, 2)))
             results[:, batch] = measures.sum(1), (measures * values).sum(1), values.min(1), values.max(1)
         return results
 

@@ -7,7 +7,7 @@ from vemstokes.vem.batches import cut
 from vemstokes.vem.element import Elements, transpose
 from vemstokes.vem.forms import sample
 from vemstokes.vem.monomials import space_size
-from vemstokes.vem.potential import Potential, potential_rule
+from vemstokes.vem.potential import Potential, potential_rule, trace_order
 from vemstokes.vem.quadrature.rules import cell_rule, face_rule
 from vemstokes.vem.seepage import seepage_projector
 from vemstokes.vem.terms.term import Linearisation, Term
@@ -83,7 +83,7 @@ def _potential_moments(
     samples[:, 1:] = values - samples[:, 1:]
     moments = rule.mean_products(elements.basis[rows].values(rule.offsets), samples)
 
-    surface = face_rule(space.mesh, faces.ravel(), (degree + space.k + 1) // 2 + 1)
+    surface = face_rule(space.mesh, faces.ravel(), trace_order(space, potential))
     traces = potential[np.arange(len(rows)).repeat(faces.shape[1])].at(surface.origins, surface.offsets)
     on_faces = surface.mean_products(space.face_basis[faces.ravel()].values(surface.offsets), traces)
     return moments[:, : elements.sizes.pressure, 0], on_faces.reshape(*faces.shape, -1), moments[:, :, 1:]

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from vemstokes.analysis.solution import Solution
-from vemstokes.analysis.walls.stresses import Walls
 from vemstokes.vem.basis import Basis
 from vemstokes.workflows.run.plan import Plan
 
@@ -27,9 +26,9 @@ def gathered(plan: Plan, solution: Solution) -> Solution:
         "cell_basis": whole_basis(solution.cell_basis, on_cells),
         "cell_fields": {name: on_cells(values) for name, values in solution.cell_fields.items()},
     }
-    stresses = walls and (whole_basis(walls.basis, on_walls), on_walls(walls.modes))
+    walls = walls and walls.gathered(on_walls)
     if mesh.team.rank > 0:
         return solution
     problem = plan.whole_problem()
-    walls = Walls(problem.mesh.boundary_faces, problem.reported, *stresses) if stresses else None
+    walls = walls and replace(walls, faces=problem.mesh.boundary_faces, groups=problem.reported)
     return replace(solution, mesh=problem.mesh, walls=walls, **arrays)
