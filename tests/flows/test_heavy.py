@@ -73,7 +73,7 @@ def test_an_ambient_pressure_hides_no_net_force():
 def test_a_density_that_jumps_inside_cells_draws_a_warning(height, is_announced, caplog):
     force = [0, f"where(y < {height}, -1025, -1000)"]
     record = solve_on(generate("squares", 8), force=force, boundaries={"default": "no-slip"}).record
-    assert ("inside 8 cells" in warnings_in(caplog)) == is_announced
+    assert ("force jumps inside cells" in warnings_in(caplog)) == is_announced
     assert is_announced or record["at_rest"]
 
 

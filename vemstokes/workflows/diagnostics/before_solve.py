@@ -6,7 +6,6 @@ from itertools import chain
 import numpy as np
 
 from vemstokes.errors import format_point
-from vemstokes.expressions.evaluation import evaluate
 from vemstokes.expressions.graph import Expression, parts
 from vemstokes.expressions.kernels import STEPS
 from vemstokes.mesh.curved.facets import find_facets
@@ -15,11 +14,12 @@ from vemstokes.mesh.geometry.measures import diameters
 from vemstokes.mesh.quality.stretch import gap_widths
 from vemstokes.problem.fields import Field
 from vemstokes.problem.problem import Problem
-from vemstokes.vem.batches import cut
 from vemstokes.vem.equations import Equations
-from vemstokes.vem.quadrature.rules import cell_point_counts, cell_rule, face_rule
+from vemstokes.vem.quadrature.rules import face_rule
 from vemstokes.vem.thin import ORDINARY_ASPECT, ROUND_ASPECT, stabilised_aspects
+from vemstokes.workflows.diagnostics.jumps import check_jumps
 from vemstokes.workflows.diagnostics.narrow_gaps import warn_of_pinches
+from vemstokes.workflows.diagnostics.staircases import check_staircases
 
 log = logging.getLogger(__name__)
 
@@ -40,8 +40,8 @@ def advise(equations: Equations, k: int) -> None:
     warn_of_pinches(equations.problem, k)
     _of_round_walls(equations.problem, k)
     _of_ambient_tractions(equations.problem, k)
-    if equations.problem.force:
-        _of_jumps_in_cells(equations.problem)
+    check_jumps(equations.problem)
+    check_staircases(equations.problem)
 
 
 def _of_stretch(equations: Equations, k: int) -> None:
@@ -169,19 +169,3 @@ def _force_jumps(problem: Problem) -> np.ndarray:
 def _switches(field: Field) -> list[Expression]:
     """The comparisons and other steps in a field's formulas."""
     return [part for part in parts(chain.from_iterable(field.formulas)) if part.name in STEPS]
-
-
-def _of_jumps_in_cells(problem: Problem) -> None:
-    assert problem.force is not None
-    mesh, is_cut = problem.mesh, np.zeros(problem.mesh.cell_count, dtype=bool)
-    if problem.exact is not None or not (switches := _switches(problem.force)):
-        return
-    for cells in cut(np.arange(mesh.cell_count), cell_point_counts(mesh, 2) * len(switches)):
-        for states in evaluate(switches, list(cell_rule(mesh, cells, 2).points.swapaxes(0, 1))):
-            is_cut[cells] |= np.ptp(states, axis=1) > 0
-    if is_cut.any():
-        log.warning(
-            "The force changes its formula inside %d cells, as at %s. If it jumps there, even a fluid at rest gets a "
-            "false speed of up to the jump times h^2 / viscosity. Put faces on the jump, or smooth it out.",
-            *(is_cut.sum(), format_point(mesh.cell_geometry.centroids[is_cut.argmax()])),
-        )
