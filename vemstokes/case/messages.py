@@ -27,6 +27,8 @@ _EXAMPLES = {
     "box": "box: [[0, 4], [0, 1]]",
     "jitter": "jitter: 0.5",
     "seed": "seed: 1",
+    "cut": "cut: {body: x^2 + y^2 < 1}",
+    "curved": "curved: {cylinder: x^2 + y^2 - 1}",
     "k": "k: 2",
     "scheme": "scheme: robust",
     "stress": "stress: symmetric",
@@ -56,6 +58,10 @@ _EXAMPLES = {
     "steps": "steps: 5",
     "max_unknowns": "max_unknowns: 1e5",
     "fraction": "fraction: 0.5",
+}
+_NAMED_FORMULAS: dict[Key, tuple[str, str]] = {
+    ("mesh", "cut"): ("The solid needs a name, which its wall then has under `boundaries`.", "body"),
+    ("curved",): ("The surface needs the name of the group that lies on it.", "GROUP"),
 }
 _NEEDS = {
     "int_parsing_size": "a smaller number",
@@ -90,6 +96,9 @@ def explain(failure: ValidationError) -> InputError:
         return InputError(f"`{key[-1]}` does not go with the other keys of `{key[0]}`.{needs} Remove it, or them.", key)
     if kind == "missing" and isinstance(key[-1], str):
         return InputError(f"The key `{key[-1]}` is missing. Add it, as in `{_example(key)}`.", key)
+    if key in _NAMED_FORMULAS and isinstance(given, str):
+        cause, example = _NAMED_FORMULAS[key]
+        return InputError(f"{cause} Write it as `{key[-1]}: {{{example}: {abridged(given, 200)}}}`.", key)
     if kind == "missing":
         kind, key = "tuple_type", key[:-1]
     need = next((text for start, text in _NEEDS.items() if kind.startswith(start)), "another value").format(**context)

@@ -6,6 +6,12 @@ import numpy as np
 
 from vemstokes.errors import InputError, format_point
 from vemstokes.mesh.mesh import Group, Mesh
+from vemstokes.mesh.sides import SIDE_NAMES
+
+MATCHING_FAMILIES = {
+    2: "squares, triangles, quads, hexagons or octagons",
+    3: "cubes, tetrahedra, hexagon-prisms or octagon-prisms",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +34,7 @@ def match_faces(mesh: Mesh, first: Group, second: Group) -> np.ndarray:
     def mismatch(cause: str) -> InputError:
         return InputError(
             f"The periodic boundaries '{first.name}' and '{second.name}' do not match: {cause}. "
-            "Mesh one as a translated copy of the other (in Gmsh, with Periodic Curve or Periodic Surface).",
+            + _remedy(mesh, {first.name, second.name}),
             ("periodic",),
         )
 
@@ -49,6 +55,14 @@ def match_faces(mesh: Mesh, first: Group, second: Group) -> np.ndarray:
     if apart.any():
         raise mismatch(f"the face at {format_point(geometry.centroids[ours[np.argmax(apart)]])} has no partner")
     return np.stack([ours, partners], axis=1)
+
+
+def _remedy(mesh: Mesh, names: set[str]) -> str:
+    if "family" not in mesh.origin:
+        return "Mesh one as a translated copy of the other (in Gmsh, with Periodic Curve or Periodic Surface)."
+    if names not in map(set, SIDE_NAMES):
+        return f"Pair opposite sides of the box: {', or '.join(map(' and '.join, SIDE_NAMES[: mesh.dimension]))}."
+    return f"Choose a family that matches across its sides: {MATCHING_FAMILIES[mesh.dimension]}."
 
 
 def _nearest(sites: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

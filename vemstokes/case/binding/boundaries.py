@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from vemstokes.case.schema import BoundarySpec, Case
 from vemstokes.case.source import Key
 from vemstokes.errors import InputError, format_point
 from vemstokes.mesh.mesh import Group, Mesh
-from vemstokes.mesh.sides import box_sides
+from vemstokes.mesh.sides import SIDE_NAMES, box_sides
 from vemstokes.problem.periodic import match_faces
 
 log = logging.getLogger(__name__)
@@ -76,6 +77,12 @@ def _periodic(case: Case, mesh: Mesh, groups: tuple[Group, ...]) -> tuple[list[S
 def _named(mesh: Mesh, groups: tuple[Group, ...], name: str, key: Key) -> Group:
     """The boundary faces of a group, under the name that the case uses."""
     group = find_group(groups, name)
+    if group is None and "cut" in mesh.origin and name.lower() in chain(*SIDE_NAMES[:2]):
+        raise InputError(
+            f"A solid covers all of the side '{name}'. A comparison under `mesh.cut` says where the solid is, and not "
+            "the fluid: reverse it if it was meant for the fluid, or else remove this side from the case.",
+            key,
+        )
     if group is None:
         known = known_groups(name, groups)
         raise InputError(f"The mesh has no boundary '{name}'. {known} A new name needs `where`.", key)

@@ -1,5 +1,6 @@
 """The key `mesh.cut`: from comparisons to the solids that are cut out of a family's mesh."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -10,11 +11,14 @@ from vemstokes.case.binding.expressions import Expressions
 from vemstokes.case.binding.groups import find_group
 from vemstokes.case.schema import Case
 from vemstokes.errors import InputError
+from vemstokes.expressions.evaluation import evaluate
 from vemstokes.expressions.graph import ONE, ZERO, Expression, apply, multiply, parts, substitute
 from vemstokes.mesh.cutting import cut
 from vemstokes.mesh.cutting.shapes import Choice, Key, Level, Shape, Solid
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.periodic import match_faces
+
+log = logging.getLogger(__name__)
 
 MOST_COMPARISONS = 2000
 """In one solid, once each abs, min, max and where is spelt out as its two cases."""
@@ -24,13 +28,27 @@ def without_solids(case: Case, mesh: Mesh, sources: Mapping[str, str | float]) -
     if mesh.dimension != 2:
         raise InputError("Cutting works in 2D only. Choose a 2D family, or give a mesh file.", ("mesh", "cut"))
     expressions, levels, solids = Expressions(case.parameters, 2), dict[Expression, Level](), []
+    doubts: dict[tuple[str | int, ...], str] = {}
     for name, source in sources.items():
         key = ("mesh", "cut", name)
         if side := find_group(mesh.boundaries, name):
             raise InputError(f"The mesh has a side '{side.name}' already. Give the solid another name.", key)
-        solids.append(Solid(name, _Reader(key, levels).shape(expressions.scalar(source, key)), key))
+        test, scale = expressions.scalar(source, key), getattr(case.mesh, "scale", None)
+        solids.append(Solid(name, _Reader(key, levels).shape(test), key))
+        if scale and not _divides(test, mesh.box) and _divides(test, scale * mesh.box):
+            doubts[key] = (
+                f"The solid '{name}' seems to be written in scaled units. `cut` is in the units of `box`, before "
+                f"`scale`: there x runs from {mesh.box[0, 0]:g} to {mesh.box[1, 0]:g}. Divide its lengths by {scale:g}."
+            )
     sides = mesh.boundaries
-    mesh = cut(mesh, solids, _periodic_faces(case, mesh, "Choose a family whose sides match, such as squares."))
+    try:
+        mesh = cut(mesh, solids, _periodic_faces(case, mesh, "Choose a family whose sides match, such as squares."))
+    except InputError as error:
+        if error.key in doubts:
+            raise InputError(doubts[error.key], error.key) from None
+        raise
+    for doubt in doubts.values():
+        log.warning("%s", doubt)
     for index, spec in enumerate(case.pairs):
         for name in spec.pair:  # the name would pass to the fluid's bounding box, and open the solid's wall
             if find_group(sides, name) and not find_group(mesh.boundaries, name):
@@ -39,6 +57,12 @@ def without_solids(case: Case, mesh: Mesh, sources: Mapping[str, str | float]) -
                 )
     _periodic_faces(case, mesh, "Give a solid that crosses one of them a copy at the other, joined by `or`.")
     return replace(mesh, origin=mesh.origin | {"cut": {name: str(source) for name, source in sources.items()}})
+
+
+def _divides(test: Expression, box: np.ndarray) -> bool:
+    """Whether a solid holds some, but not all, of a fine grid of points inside the box (2, 2)."""
+    grid = np.meshgrid(*np.linspace(*box, 513)[1::2].T)
+    return bool(np.ptp(np.nan_to_num(evaluate([test], list(grid))[0])))
 
 
 def _periodic_faces(case: Case, mesh: Mesh, remedy: str) -> np.ndarray:
