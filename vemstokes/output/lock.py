@@ -16,9 +16,11 @@ from functools import wraps
 from pathlib import Path
 from typing import ParamSpec, TypeVar
 
+from vemstokes.errors import OutputError
 from vemstokes.output.files import remove, reporting, scratch, unfinished
 
 STALE_AFTER_SECONDS = 60.0
+MOST_REMOVALS = 100
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -74,13 +76,20 @@ def exclusive(path: Path) -> Iterator[Turn]:
 
 
 def _wait_and_take(claim: Path, turn: Path) -> None:
-    first_seen: dict[Path, float] = {}
+    first_seen: dict[tuple[Path, ...], float] = {}
+    failures = 0
     while not _take(claim, turn):
+        tickets: tuple[Path, ...] = ()
         with suppress(OSError):  # the turn may end at any moment
-            for held in turn.iterdir():
-                waited = time.monotonic() - first_seen.setdefault(held, time.monotonic())
-                if waited > STALE_AFTER_SECONDS or _owner_is_gone(held.name):
-                    remove(held)
+            tickets = tuple(turn.iterdir())
+        is_stale = time.monotonic() - first_seen.setdefault(tickets, time.monotonic()) > STALE_AFTER_SECONDS
+        for ticket in tickets:
+            if is_stale or _owner_is_gone(ticket.name):
+                remove(ticket)
+        with suppress(OSError):  # Windows renames onto no folder, not even an empty one
+            turn.rmdir()
+        if (failures := (failures + 1) * is_stale) > MOST_REMOVALS:
+            raise OutputError(f"{turn}: an interrupted save left this folder, and it cannot be removed. Delete it.")
         time.sleep(0.01)
 
 
