@@ -96,3 +96,14 @@ def test_the_same_bytes_outside_a_comment_are_refused(tmp_path):
     (tmp_path / "case.yaml").write_bytes(b"# \x8a\xc2\x95\xc2\x85 a\nmesh: a#\xc2\x95.msh")
     with pytest.raises(vemstokes.InputError, match=r"line 2: The character U\+0095"):
         vemstokes.load_case(tmp_path / "case.yaml")
+
+
+@pytest.mark.parametrize(
+    ("count", "cause"),
+    [(1001, "10,010,000 points in all, over the limit"), (900, "9,000,000 points needs about 4.5 GB")],
+)
+def test_lines_that_cannot_fit_are_refused_before_the_solve(monkeypatch, count, cause):
+    monkeypatch.setattr("vemstokes.runtime.memory.available_memory", lambda: 2e9)
+    lines = {f"line{index}": {"from": [0, 0], "to": [1, 1], "points": 10_000} for index in range(count)}
+    with pytest.raises(vemstokes.VemStokesError, match=cause):
+        planned({}, lines=lines)
