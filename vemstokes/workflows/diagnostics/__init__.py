@@ -1,1 +1,23 @@
-"""Warnings about a case, before and after its solve."""
+"""Warnings about a case that can be solved, but whose results may be far off."""
+
+from vemstokes.analysis.solved import Solved
+from vemstokes.vem.equations import Equations
+from vemstokes.workflows.diagnostics import inertia, jumps, narrow_gaps, thin_gaps, walls
+
+
+def diagnose_problem(equations: Equations, k: int) -> None:
+    """Before the solve, on the whole mesh. With an exact solution, the errors mostly speak for themselves."""
+    thin_gaps.check_thin_gaps(equations, k)
+    if equations.problem.exact is None:
+        narrow_gaps.check_narrow_gaps(equations.problem, k)
+        walls.check_faceted_walls(equations.problem, k)
+        walls.check_ambient_tractions(equations.problem, k)
+        walls.check_staircases(equations.problem)
+        jumps.check_jumps(equations.problem)
+
+
+def diagnose_solution(solved: Solved) -> None:
+    """After the solve, on all ranks together."""
+    if solved.problem.density:
+        inertia.check_cell_reynolds_numbers(solved)
+        inertia.check_backflow(solved)

@@ -28,9 +28,6 @@ HARMLESS_JUMP = 0.01
 
 
 def check_jumps(problem: Problem) -> None:
-    """With an exact solution, the errors speak for themselves."""
-    if problem.exact is not None:
-        return
     for field in (problem.viscosity, problem.drag and problem.drag.derived_from, problem.density):
         if field and (place := _jump_in_a_cell(problem.mesh, field, HARMLESS_JUMP)):
             log.warning(

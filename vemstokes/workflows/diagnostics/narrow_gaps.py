@@ -18,15 +18,14 @@ along it by this share of that width."""
 CUSP_COSINE = -np.cos(np.radians(3))
 
 
-def warn_of_pinches(problem: Problem, k: int) -> None:
-    """With an exact solution, the errors speak for themselves."""
-    if problem.mesh.dimension == 2 and problem.mesh.curves is not None and problem.exact is None:
-        _of_cusps(problem)
+def check_narrow_gaps(problem: Problem, k: int) -> None:
+    if problem.mesh.dimension == 2 and problem.mesh.curves is not None:
+        _check_cusps(problem)
         if k <= 2:
-            _of_throats(problem, k)
+            _check_throats(problem, k)
 
 
-def _of_cusps(problem: Problem) -> None:
+def _check_cusps(problem: Problem) -> None:
     mesh = problem.mesh
     for faces in wedge_faces(mesh):
         rule = face_rule(mesh, faces, 3)
@@ -47,7 +46,7 @@ def _of_cusps(problem: Problem) -> None:
             return
 
 
-def _of_throats(problem: Problem, k: int) -> None:
+def _check_throats(problem: Problem, k: int) -> None:
     """The profile across a gap that widens is no quadratic in x and y."""
     from vemstokes.mesh.cutting.gaps import gap_widths, narrows_to_nothing
 

@@ -33,7 +33,7 @@ from vemstokes.system.linear import LinearSystem
 from vemstokes.vem.boundary.constraints import Constraints
 from vemstokes.vem.discretisation import Discretisation
 from vemstokes.vem.space import Space
-from vemstokes.workflows.diagnostics.after_solve import review
+from vemstokes.workflows.diagnostics import diagnose_solution
 from vemstokes.workflows.run.plan import Plan, whole_plan
 from vemstokes.workflows.run.sharing import shared
 from vemstokes.workflows.run.solving import solve_flow
@@ -70,7 +70,7 @@ def execute(plan: Plan) -> Solution:
                 seconds={},
                 case=case_summary(plan.case),
             )
-            review(solved)
+            diagnose_solution(solved)
         if plan.estimate:
             with phase("estimate", seconds):
                 record = add_estimate(solved, record)

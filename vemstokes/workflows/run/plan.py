@@ -21,7 +21,7 @@ from vemstokes.runtime.communicator import current_team
 from vemstokes.runtime.progress import phase
 from vemstokes.vem.equations import Equations
 from vemstokes.vem.space import Sizes
-from vemstokes.workflows.diagnostics.before_solve import advise
+from vemstokes.workflows.diagnostics import diagnose_problem
 from vemstokes.workflows.run.cost_model import Workload, choose_method
 
 
@@ -75,7 +75,7 @@ def whole_plan(case: Case, mesh: Mesh | None = None, estimate: bool = False) -> 
             _check_probes(case, mesh)
             check_lines(case, mesh)
         plan = plan_for(case, problem, seconds)
-        advise(plan.equations, case.k)
+        diagnose_problem(plan.equations, case.k)
         return replace(plan, estimate=estimate)
 
 

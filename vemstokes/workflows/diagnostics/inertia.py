@@ -1,9 +1,10 @@
-"""Warnings that only the solved flow shows."""
+"""Flows with inertia whose cells are too coarse, or whose outlet lets fluid in."""
 
 import logging
 
 import numpy as np
 
+from vemstokes.analysis.errors.energy import Energies
 from vemstokes.analysis.solved import Solved
 from vemstokes.errors import format_point
 from vemstokes.mesh.parts import integral, largest_in_cells, sum_over
@@ -19,24 +20,7 @@ LARGEST_DAMPING = 0.01
 LARGEST_BACKFLOW = 0.01
 
 
-def review(solved: Solved) -> None:
-    problem, solution, mesh = solved.problem, solved.solution, solved.solution.mesh
-    if problem.density is None:
-        return
-    _check_cell_reynolds_numbers(solved)
-    fluxes = face_fluxes(mesh, solution.face_basis, solution.face_moments)
-    throughput = mesh.boundary_halo.total(np.abs(fluxes[mesh.boundary_faces])) / 2
-    for condition in problem.conditions if problem.exact is None else ():
-        entering = -sum_over(mesh, condition.faces, np.minimum(fluxes[condition.faces], 0))
-        if condition.kind == "outflow" and entering > LARGEST_BACKFLOW * throughput:
-            log.warning(
-                "A flux of %.3g enters through the `outflow` '%s', and brings in momentum that no condition sets. Move "
-                "that boundary further downstream, or prescribe its velocity.",
-                *(entering, condition.name),
-            )
-
-
-def _check_cell_reynolds_numbers(solved: Solved) -> None:
+def check_cell_reynolds_numbers(solved: Solved) -> None:
     """A large one does harm only through the part of the flow that the cell's polynomials miss.
 
     The stabilisation of inertia damps that part, by about the cell's number. So the power that it takes, times that
@@ -58,9 +42,8 @@ def _check_cell_reynolds_numbers(solved: Solved) -> None:
     powers = densities * speeds * mesh.cell_diameters ** (mesh.dimension - 1)
     powers *= discretisation.per_cell(discretisation.sweep(squared_remainders))
     harms = powers * numbers * (numbers > LARGEST_CELL_REYNOLDS_NUMBER) / mesh.cell_geometry.measures
-    # A uniform flow dissipates nothing, and its round-off is no harm.
-    shears = (solution.gradient_modes**2).sum(axis=(1, 2, 3)) + (0.01 * speeds / mesh.extent) ** 2
-    dissipation = integral(mesh, solved.viscosities * shears + solved.drags * speeds**2)
+    energies = Energies.of(solved)  # a uniform flow dissipates nothing, and the drift keeps its round-off harmless
+    dissipation = energies.shear + energies.drag + 1e-4 * energies.drift
     if integral(mesh, harms) > LARGEST_DAMPING * dissipation:
         is_harmed = harms >= largest_in_cells(mesh, harms)[0] / 2
         number, place = largest_in_cells(mesh, numbers * is_harmed)
@@ -69,3 +52,17 @@ def _check_cell_reynolds_numbers(solved: Solved) -> None:
             "(k viscosity) is %.0f. Refine there until that is under %.0f, or raise k.",
             *(format_point(place), number, LARGEST_CELL_REYNOLDS_NUMBER),
         )
+
+
+def check_backflow(solved: Solved) -> None:
+    problem, solution, mesh = solved.problem, solved.solution, solved.solution.mesh
+    fluxes = face_fluxes(mesh, solution.face_basis, solution.face_moments)
+    throughput = mesh.boundary_halo.total(np.abs(fluxes[mesh.boundary_faces])) / 2
+    for condition in problem.conditions if problem.exact is None else ():
+        entering = -sum_over(mesh, condition.faces, np.minimum(fluxes[condition.faces], 0))
+        if condition.kind == "outflow" and entering > LARGEST_BACKFLOW * throughput:
+            log.warning(
+                "A flux of %.3g enters through the `outflow` '%s', and brings in momentum that no condition sets. Move "
+                "that boundary further downstream, or prescribe its velocity.",
+                *(entering, condition.name),
+            )
