@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from vemstokes.errors import OutputError
-from vemstokes.output.deferred_errors import Unfailing
+from vemstokes.output.deferred_errors import DeferredErrorFile
 from vemstokes.output.hdf5 import common as hdf5
 
 
@@ -23,7 +23,7 @@ def room_for(size):
 
 def test_what_was_written_can_be_read_back_after_the_disk_filled_up(tmp_path):
     with (tmp_path / "file").open("xb+") as stream, room_for(5):
-        file = Unfailing(stream)
+        file = DeferredErrorFile(stream)
         counts = file.write(b"abc"), file.write(b"defgh"), file.write(b"ij")
         file.seek(0)
         content = file.read()

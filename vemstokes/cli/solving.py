@@ -167,9 +167,9 @@ def _printer(
 ) -> Iterator[Callable[["Entry"], None]]:
     from vemstokes.output.tables.records import RecordPrinter
     from vemstokes.output.tables.summaries import print_run
-    from vemstokes.workflows.study.columns import forecast
+    from vemstokes.workflows.study.columns import column_templates
 
-    printer = RecordPrinter(sys.stdout, style, with_rates, () if style == "json" else forecast(study), columns)
+    printer = RecordPrinter(sys.stdout, style, with_rates, () if style == "json" else column_templates(study), columns)
     is_for_reading = not study and style == "table"
 
     def report(entry: "Entry") -> None:

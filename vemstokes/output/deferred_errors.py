@@ -4,7 +4,7 @@ import io
 from typing import Any, BinaryIO
 
 
-class Unfailing:
+class DeferredErrorFile:
     """Stands for a new file. If a write fails it goes on with a copy in memory, and `close` raises the error."""
 
     def __init__(self, stream: BinaryIO) -> None:

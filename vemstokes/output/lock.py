@@ -1,7 +1,7 @@
-"""Jobs that update one file take turns, using no file locks, which many cluster file systems lack.
+"""A lock for jobs that update one file. It needs no locks from the file system, since many clusters lack them.
 
-The turn is a folder that holds its owner's ticket. Renaming a folder onto it fails until it is empty, so taking the
-turn from a stalled owner means deleting the ticket.
+The lock is a folder that holds its owner's ticket. Renaming a folder onto it fails until it is empty, so taking the
+lock from a stalled owner means deleting the ticket.
 """
 
 import errno
@@ -26,76 +26,76 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
-class TurnLostError(Exception):
-    """This job stalled, and another has taken its turn: what it has read may be out of date."""
+class LockLostError(Exception):
+    """This job stalled, and another has taken its lock: what it has read may be out of date."""
 
 
 @dataclass(frozen=True)
-class Turn:
+class Lock:
     ticket: Path
 
     def require_held(self) -> None:
         if not self.ticket.exists():
-            raise TurnLostError
+            raise LockLostError
 
     def place(self, temporary: Path, path: Path) -> None:
-        """Rename a new file by way of the ticket, so that the renaming itself fails once the turn is lost."""
+        """Rename a new file by way of the ticket, so that the renaming itself fails once the lock is lost."""
         with reporting(path):
             try:
                 temporary.replace(self.ticket / "new").replace(path)
             except OSError as error:
                 if error.errno in (errno.ENOENT, errno.ESTALE):
-                    raise TurnLostError from error
+                    raise LockLostError from error
                 raise
 
 
-def again_if_turn_is_lost(action: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def retry_if_lock_is_lost(action: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     @wraps(action)
     def repeated(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         while True:
-            with suppress(TurnLostError):
+            with suppress(LockLostError):
                 return action(*arguments, **keywords)
 
     return repeated
 
 
 @contextmanager
-def exclusive(path: Path) -> Iterator[Turn]:
-    """This job's turn to update `path`. Keep it short: others take it after `STALE_AFTER_SECONDS`."""
-    turn = path.with_name(f".{path.name[:50]}.turn")
-    ticket = turn / f"{os.getpid()}@{socket.gethostname()}@{secrets.token_hex(4)}"
+def exclusive(path: Path) -> Iterator[Lock]:
+    """This job's lock on `path`. Keep it short: others take it after `STALE_AFTER_SECONDS`."""
+    lock = path.with_name(f".{path.name[:50]}.turn")  # the name that jobs of every release wait for
+    ticket = lock / f"{os.getpid()}@{socket.gethostname()}@{secrets.token_hex(4)}"
     try:
         with reporting(path), unfinished(ticket):
             with scratch(path) as claim:
                 (claim / ticket.name).mkdir(parents=True)
-                _wait_and_take(claim, turn)
-            yield Turn(ticket)
+                _acquire(claim, lock)
+            yield Lock(ticket)
     finally:
         with suppress(OSError):
-            turn.rmdir()
+            lock.rmdir()
 
 
-def _wait_and_take(claim: Path, turn: Path) -> None:
+def _acquire(claim: Path, lock: Path) -> None:
     first_seen: dict[tuple[Path, ...], float] = {}
     failures = 0
-    while not _take(claim, turn):
+    while not _try_to_acquire(claim, lock):
         tickets: tuple[Path, ...] = ()
-        with suppress(OSError):  # the turn may end at any moment
-            tickets = tuple(turn.iterdir())
+        with suppress(OSError):  # the lock may end at any moment
+            tickets = tuple(lock.iterdir())
         is_stale = time.monotonic() - first_seen.setdefault(tickets, time.monotonic()) > STALE_AFTER_SECONDS
         for ticket in tickets:
             if is_stale or _owner_is_gone(ticket.name):
                 remove(ticket)
         with suppress(OSError):  # Windows renames onto no folder, not even an empty one
-            turn.rmdir()
+            lock.rmdir()
         if (failures := (failures + 1) * is_stale) > MOST_REMOVALS:
-            raise OutputError(f"{turn}: an interrupted save left this folder, and it cannot be removed. Delete it.")
+            raise OutputError(f"{lock}: an interrupted save left this folder, and it cannot be removed. Delete it.")
         time.sleep(0.01)
 
 
-def _take(claim: Path, turn: Path) -> bool:
+def _try_to_acquire(claim: Path, lock: Path) -> bool:
     try:
-        claim.rename(turn)
+        claim.rename(lock)
     except OSError as error:
         if error.errno in (errno.ENOTEMPTY, errno.EEXIST):
             return False

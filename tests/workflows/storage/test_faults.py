@@ -20,7 +20,7 @@ from support import PROGRAM, records, run_program, without_times
 
 import vemstokes
 from vemstokes.cli.main import invoke
-from vemstokes.output import lock as turns
+from vemstokes.output import lock
 from vemstokes.output.hdf5 import study as store
 from vemstokes.output.hdf5.study import read_solves
 
@@ -199,7 +199,7 @@ def test_a_file_replaced_under_a_reader_on_nfs_is_read_again(cli, monkeypatch):
 
 @pytest.fixture
 def stall(monkeypatch):
-    """Has another command run, and take the turn, just as the first one is about to rename its new HDF5 file."""
+    """Has another command run, and take the lock, just as the first one is about to rename its new HDF5 file."""
 
     def arm(*other):
         def replace(old, new):
@@ -208,19 +208,19 @@ def stall(monkeypatch):
             return really_replace(old, new)
 
         waiting, really_replace = [other], Path.replace
-        monkeypatch.setattr(turns, "STALE_AFTER_SECONDS", 0.05)
+        monkeypatch.setattr(lock, "STALE_AFTER_SECONDS", 0.05)
         monkeypatch.setattr(Path, "replace", replace)
 
     return arm
 
 
-def test_a_study_that_stalled_past_its_turn_keeps_the_next_ones_solves(cli, stall):
+def test_a_study_that_stalled_past_its_lock_keeps_the_next_ones_solves(cli, stall):
     stall(*SHORT, "--k", 2)
     assert cli(*SHORT, "--k", 1, "--n", 2).status == 0
     assert sorted(record["k"] for record in stored()) == [1] + [2] * 6
 
 
-def test_a_run_that_stalled_past_its_turn_keeps_the_next_ones_result(cli, stall):
+def test_a_run_that_stalled_past_its_lock_keeps_the_next_ones_result(cli, stall):
     cli("init"), cli("init", "--output", "b/case.yaml")
     stall("run", "b/case.yaml", "--set", "mesh.n=2")
     assert cli(*RUN).status == 0
@@ -228,8 +228,8 @@ def test_a_run_that_stalled_past_its_turn_keeps_the_next_ones_result(cli, stall)
     assert (sizes.pop("case.h5"), list(sizes.values())) == (4, [2])
 
 
-def test_a_turn_left_by_a_job_on_another_machine_expires(cli, monkeypatch):
-    monkeypatch.setattr(turns, "STALE_AFTER_SECONDS", 0.1)
+def test_a_lock_left_by_a_job_on_another_machine_expires(cli, monkeypatch):
+    monkeypatch.setattr(lock, "STALE_AFTER_SECONDS", 0.1)
     Path("results/.convergence.h5.turn").mkdir(parents=True)
     Path("results/.convergence.h5.turn/1@elsewhere@0").touch()
     assert cli(*SHORT, "--k", 1).status == 0

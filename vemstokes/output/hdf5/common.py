@@ -14,7 +14,7 @@ from vemstokes import __version__
 from vemstokes.analysis.errors.rates import ERROR_NAMES
 from vemstokes.analysis.record import Json, Record
 from vemstokes.errors import InputError
-from vemstokes.output.deferred_errors import Unfailing
+from vemstokes.output.deferred_errors import DeferredErrorFile
 from vemstokes.output.files import atomic_write, despite_stale_handles
 from vemstokes.output.text import printable
 
@@ -60,7 +60,7 @@ class Entry:
 @contextmanager
 def create(path: Path, kind: str) -> Iterator[h5py.File]:
     """A new file. The HDF5 library does not recover from a full disk, so it is never told of one."""
-    with atomic_write(path) as stream, closing(Unfailing(stream)) as target, h5py.File(target, "w") as file:
+    with atomic_write(path) as stream, closing(DeferredErrorFile(stream)) as target, h5py.File(target, "w") as file:
         file.attrs.update(format_version=FORMAT_VERSION, kind=kind, program="vemstokes", version=__version__)
         yield file
 

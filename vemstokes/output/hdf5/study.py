@@ -18,7 +18,7 @@ from vemstokes.errors import InputError
 from vemstokes.output.files import atomic_write, despite_stale_handles, exists, held_back, remove
 from vemstokes.output.hdf5 import common as hdf5
 from vemstokes.output.hdf5.common import Entry
-from vemstokes.output.lock import again_if_turn_is_lost, exclusive
+from vemstokes.output.lock import exclusive, retry_if_lock_is_lost
 from vemstokes.output.ownership import require_replaceable
 from vemstokes.output.tables.series import merge, with_rates
 
@@ -48,10 +48,10 @@ class StudyFile:
         if self._is_behind:
             self.rewrite()
 
-    @again_if_turn_is_lost
+    @retry_if_lock_is_lost
     def rewrite(self) -> None:
         path = self._path
-        with exclusive(path) as turn, held_back(path.parent) as written:
+        with exclusive(path) as lock, held_back(path.parent) as written:
             start = time.monotonic()
             require_replaceable(path, "study")
             # The token keeps a new study of this name from taking in the journal of one that was deleted.
@@ -62,7 +62,7 @@ class StudyFile:
             with hdf5.create(path, "study") as file:
                 file.attrs["journal"] = token
                 hdf5.write_entries(file, with_rates(merge([*stored, *noted.values(), *self._entries])))
-            turn.place(written[path], path)
+            lock.place(written[path], path)
         for note in noted:
             remove(note)
         with suppress(OSError):

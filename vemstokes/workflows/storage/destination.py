@@ -13,7 +13,7 @@ from vemstokes.output.files import exists
 from vemstokes.output.hdf5 import common as hdf5
 from vemstokes.output.hdf5.result import read_owner
 from vemstokes.output.lines import line_tags
-from vemstokes.output.lock import Turn
+from vemstokes.output.lock import Lock
 from vemstokes.output.ownership import is_among, kind_of, require_replaceable
 from vemstokes.output.vtk.vtu import move_series
 from vemstokes.workflows.storage.identity import digest
@@ -78,7 +78,7 @@ class Destination:
         return replace(self, name="-".join(filter(None, [self.name[:120], home, digest([self.name, owner])[:6]])))
 
 
-def take_name(destination: Destination, case: Json, turn: Turn) -> None:
+def take_name(destination: Destination, case: Json, lock: Lock) -> None:
     """Move another owner's results aside, and bring back what this one has there, such as its earlier steps.
 
     `case` is the resolved case, by which a file that does not name its owner is recognised.
@@ -90,10 +90,10 @@ def take_name(destination: Destination, case: Json, turn: Turn) -> None:
         if owner is None or owner == destination.owner:
             return
         aside = destination.aside(owner)
-        _move(destination, aside, turn)
+        _move(destination, aside, lock)
         log.warning("%s held the result of another case. That is kept as %s.", result, aside.path(".h5"))
     if kind_of(own.path(".h5")) == "solution" and not is_among(own.path(".h5"), destination.mesh_sources):
-        _move(own, destination, turn)
+        _move(own, destination, lock)
 
 
 def _unnamed_owner(result: Path, case: Json) -> Json | None:
@@ -106,7 +106,7 @@ def _stored_cases(result: Path) -> list[Json]:
     return [entry.case for entry in hdf5.read_stored(result, hdf5.read_entries)]
 
 
-def _move(source: Destination, target: Destination, turn: Turn) -> None:
+def _move(source: Destination, target: Destination, lock: Lock) -> None:
     """The HDF5 file says whose the others are, so it goes last: a move that is cut short is taken up again."""
     is_adaptive = kind_of(source.path(".pvd")) == "series"
     kinds, steps = KINDS | (ADAPTIVE_KINDS if is_adaptive else {}), source.stored_steps() if is_adaptive else []
@@ -119,7 +119,7 @@ def _move(source: Destination, target: Destination, turn: Turn) -> None:
     for _, new, kind in moves:
         require_replaceable(new, kind, source.mesh_sources)
     for old, new, kind in moves:
-        turn.require_held()
+        lock.require_held()
         new.parent.mkdir(exist_ok=True)
         if kind == "series":
             move_series(old, new)

@@ -17,7 +17,7 @@ from vemstokes.output.hdf5.common import Entry
 from vemstokes.output.hdf5.result import read_result, write_result
 from vemstokes.output.hdf5.study import read_solves
 from vemstokes.output.lines import plot_line, write_line
-from vemstokes.output.lock import again_if_turn_is_lost, exclusive
+from vemstokes.output.lock import exclusive, retry_if_lock_is_lost
 from vemstokes.output.ownership import kind_of, refusal, require_replaceable
 from vemstokes.output.plots.convergence import plot_adaptation
 from vemstokes.output.vtk.fields import write_fields
@@ -37,7 +37,7 @@ def require_room(destination: Destination, is_adaptive: bool) -> None:
         _require_only_results(destination, is_adaptive)
 
 
-@again_if_turn_is_lost
+@retry_if_lock_is_lost
 def save_solution(
     destination: Destination,
     solution: Solution,
@@ -47,7 +47,7 @@ def save_solution(
 ) -> None:
     """An adaptive run saves every step over the one before, so that an interrupted run keeps its latest.
 
-    The files get their names together, in one short turn, so that racing runs cannot mix theirs. All members that share
+    The files get their names together, under one lock, so that racing runs cannot mix theirs. All members that share
     the solution's mesh call this, with its `plan`; the first alone touches the disk.
     """
     team, is_final = solution.mesh.team, solution.typed_record.is_final
@@ -140,12 +140,12 @@ def _plots(destination: Destination, is_adaptive: bool) -> list[Path]:
 
 
 def _put_in_place(destination: Destination, solution: Solution, written: dict[Path, Path]) -> None:
-    with exclusive(destination.path(".h5")) as turn:
-        take_name(destination, solution.case, turn)
+    with exclusive(destination.path(".h5")) as lock:
+        take_name(destination, solution.case, lock)
         _require_only_results(destination, solution.typed_record.is_adaptive)
         for path in sorted(written, key=lambda path: path.suffix != ".h5"):  # the result first
             path.parent.mkdir(exist_ok=True)
-            turn.place(written[path], path)
+            lock.place(written[path], path)
 
 
 def _require_only_results(destination: Destination, is_adaptive: bool) -> None:

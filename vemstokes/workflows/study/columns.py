@@ -15,7 +15,7 @@ from vemstokes.workflows.run.plan import whole_plan
 from vemstokes.workflows.study.jobs import Job, lean
 
 
-def forecast(jobs: Sequence[Job]) -> list[Entry]:
+def column_templates(jobs: Sequence[Job]) -> list[Entry]:
     """The entry of each job that can run, with a record of the right shape whose numbers mean nothing."""
     return current_team().on_first(lambda: _entries(jobs))
 

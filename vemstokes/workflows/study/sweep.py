@@ -1,4 +1,4 @@
-"""Laying out a study: its jobs, their order, and their division into shards."""
+"""The sweep of a study: its jobs, their order, and their division into shards."""
 
 import re
 from collections.abc import Sequence
@@ -67,7 +67,7 @@ def convergence_jobs(
     if variation.files:  # these paths start from the working folder
         origin = replace(origin, folder=Path())
     sweeps_n = any(changes.is_swept(path, "mesh.n", data) for path in changes.sweeps)
-    layout, jobs = _Layout(changes, folder, inf_sup), []
+    factory, jobs = _JobFactory(changes, folder, inf_sup), []
     for sweep in changes.combinations():
         asked = changes.with_sweep(sweep)
         keys = [key_of(path, data) for path, _ in asked]
@@ -77,12 +77,12 @@ def convergence_jobs(
             settings = [*on_mesh, *order, ("adapt", None)]  # a study is the uniform refinement to compare with
             case = validate_case(data, origin, settings)
             if source is None and case.solution is None and case.force is None and not case.boundaries:
-                settings.append(("solution", "paper" if layout.dimension(case) == 2 else "taylor-green"))
+                settings.append(("solution", "paper" if factory.dimension(case) == 2 else "taylor-green"))
             keeps_size = variation.files or (has_n and not variation.sizes)
             for size in [[]] if keeps_size else [[("mesh.n", n)] for n in _sizes(case, variation.sizes)]:
                 sized = validate_case(data, origin, [*settings, *size])
                 ratios = axis_ratios(case) if size else None
-                jobs.append(layout.job(sized, sweep, estimate or sized.solution is None, ratios))
+                jobs.append(factory.job(sized, sweep, estimate or sized.solution is None, ratios))
     return _ordered(jobs)
 
 
@@ -100,9 +100,9 @@ def sweep_jobs(
     """A job for each combination of values, whose files carry those values in their names."""
     data, origin = read_case_data(source)
     changes.require_no_clash(data)
-    layout, jobs = _Layout(changes, destination.folder if destination else None, inf_sup), []
+    factory, jobs = _JobFactory(changes, destination.folder if destination else None, inf_sup), []
     for sweep in changes.combinations():
-        job = layout.job(changes.case_for(data, origin, sweep), sweep, estimate)
+        job = factory.job(changes.case_for(data, origin, sweep), sweep, estimate)
         if destination:
             values = "".join(f"_{key}={value}" for key, value in sweep.items())
             tag = re.sub(r"[^\w.=+-]", "-", values)[:100]
@@ -135,7 +135,7 @@ def estimated_cost(job: Job) -> float:
     return Workload(Sizes(job.mesh.dimension, job.case.k), job.mesh.cell_count, job.mesh.face_count).entries + 1e5
 
 
-class _Layout:
+class _JobFactory:
     """Makes jobs, reading each mesh file once, and on the first rank alone."""
 
     def __init__(self, changes: Changes, folder: Path | None, inf_sup: bool) -> None:
