@@ -29,15 +29,16 @@ from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.topology import connect
 from vemstokes.meshfiles.reading import read_mesh
 from vemstokes.output.vtk.fields import write_fields
-from vemstokes.output.vtk.vtu import write_mesh
+from vemstokes.output.vtk.grid import Grid
+from vemstokes.output.vtk.vtu import write_grid, write_mesh
 
 BOX = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1], [0, 0, 0.5]])
 SOLIDS = {
-    10: ("031 014 134 304", 1 / 6),
-    14: ("0321 014 124 234 304", 1 / 3),
-    13: ("031 457 0154 1375 3047", 1 / 2),
-    12: ("0321 4567 0154 1265 2376 3047", 1),
-    42: ("0321 0148 124 234 3084", 1 / 3),  # a pyramid with a vertex in an edge has the faces of a wedge
+    "tetrahedron": (10, "031 014 134 304", 1 / 6),
+    "pyramid": (14, "0321 014 124 234 304", 1 / 3),
+    "wedge": (42, "031 457 0154 1375 3047", 1 / 2),  # as type 13, it is inside out either in VTK 9.6 or in 9.7
+    "hexahedron": (12, "0321 4567 0154 1265 2376 3047", 1),
+    "pyramid with a vertex in an edge": (42, "0321 0148 124 234 3084", 1 / 3),
 }
 
 
@@ -61,10 +62,10 @@ def boundary_measure(grid, dimension):
     return sizes_of(vtkCellSizeFilter()(surface)).sum()
 
 
-@pytest.mark.parametrize("kind", SOLIDS)
+@pytest.mark.parametrize("name", SOLIDS)
 @pytest.mark.parametrize("seed", range(3))
-def test_a_solid_gets_its_standard_type_however_it_is_listed(tmp_path, kind, seed):
-    random, (listing, volume) = np.random.default_rng(seed), SOLIDS[kind]
+def test_a_solid_gets_its_standard_type_however_it_is_listed(tmp_path, name, seed):
+    random, (kind, listing, volume) = np.random.default_rng(seed), SOLIDS[name]
     sides = Ragged.from_lists([np.roll([*map(int, side)], random.integers(4)) for side in listing.split()])
     used, numbers = np.unique(sides.values, return_inverse=True)
     sides = sides.with_values(numbers).take(random.permutation(len(sides)))
@@ -73,6 +74,13 @@ def test_a_solid_gets_its_standard_type_however_it_is_listed(tmp_path, kind, see
     assert (types_of(grid), sizes_of(grid)) == ([kind], pytest.approx([volume]))
     assert kind == 42 or vtkCellValidator()(grid).GetCellData().GetArray("ValidityState").GetTuple1(0) == 0
     assert read_mesh(tmp_path / "solid.vtu").cell_geometry.measures == pytest.approx([volume])
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3, 4, 5], [0, 2, 1, 3, 5, 4]])
+def test_standard_wedges_are_read_in_the_order_of_any_vtk(tmp_path, order):
+    """The first is that of the files which earlier releases wrote."""
+    write_grid(tmp_path / "old.vtu", Grid(BOX[[0, 1, 3, 4, 5, 7]], Ragged.from_lists([order]), np.array([13])))
+    assert read_mesh(tmp_path / "old.vtu").cell_geometry.measures == pytest.approx([0.5])
 
 
 @pytest.mark.parametrize(

@@ -8,14 +8,16 @@ from vemstokes.mesh.geometry.polygons import cross, flatten, is_convex
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged
 
-TRIANGLE, POLYGON, QUAD, TETRAHEDRON, HEXAHEDRON, WEDGE, PYRAMID, POLYHEDRON = 5, 7, 9, 10, 12, 13, 14, 42
+TRIANGLE, POLYGON, QUAD, TETRAHEDRON, HEXAHEDRON, PYRAMID, POLYHEDRON = 5, 7, 9, 10, 12, 14, 42
 _SOLIDS = {
     TETRAHEDRON: (3, 3, 3, 3),
     PYRAMID: (4, 3, 3, 3, 3),
-    WEDGE: (3, 3, 4, 4, 4),
     HEXAHEDRON: (4, 4, 4, 4, 4, 4),
 }
-"""The number of vertices of each face, from the base on."""
+"""The number of vertices of each face, from the base on.
+
+A wedge stays a polyhedron: VTK 9.7 reversed the order of its points, so no order has a positive volume in every VTK.
+"""
 
 
 @dataclass
