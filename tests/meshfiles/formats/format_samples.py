@@ -352,6 +352,8 @@ XDMF_CUBE = "16 6\n" + rows([FACES[face] for face in CELL_FACES[1]], counted=Tru
 TWO_REGIONS = MIXED_GROUPS[1]
 one_group_each = partial(write_gmsh, grouped=False, SaveElementTagType=2)
 
+CGNS_GROUPS = {("inlet", None): 1, ("7", None): 1}
+GAMBIT_GROUPS = {("inlet", None): 1, ("PhysicalSurface7", None): 1}, {("inlet", 3): 1, ("Material group 7", 7): 1}
 SAMPLES = {
     "gmsh41": Sample("m.msh", write_gmsh, None, *GMSH_GROUPS),
     "gmsh41-binary": Sample("m.msh", partial(write_gmsh, Binary=1, partitions=2), None, *GMSH_GROUPS),
@@ -406,6 +408,8 @@ SAMPLES = {
     "su2": Sample("m.su2", one_group_each, None, {("inlet", None): 1, ("PhysicalLine7", None): 1}),
     "abaqus": Sample("m.inp", text(ABAQUS), 3, None, {("b", None): 1, ("odd", None): 1.5}),
     "nastran": Sample("m.bdf", partial(one_group_each, dimension=3), None, *GMSH_NUMBERS),
+    "cgns": Sample("m.cgns", one_group_each, None, CGNS_GROUPS, CGNS_GROUPS),
+    "gambit": Sample("m.neu", partial(one_group_each, dimension=3), None, *GAMBIT_GROUPS),
     "med": Sample("m.med", partial(write_meshio, mixed=True), 3),
     "ply": Sample("m.ply", partial(write_meshio, mixed=True, binary=False), 3),
     "ply-binary": Sample("m.ply", partial(write_meshio, mixed=True), 3),

@@ -13,6 +13,7 @@ from vemstokes.meshfiles.reading import read_mesh
 
 TEXT_SAMPLES = ["gmsh41", "gmsh22", "vtu-ascii", "vtu-zlib", "vtk42", "vtk51", "xdmf-xml", "medit", "off", "obj"]
 TEXT_SAMPLES += ["typ1", "typ2", "fvca6", "ovm", "rf", "triangle", "foam", "su2", "abaqus", "nastran", "ply", "stl"]
+TEXT_SAMPLES += ["gambit"]
 TEXT_SAMPLES += ["dolfin", "dolfin-domains", "freefem", "ucd", "unv", "kratos-parts", "nastran-free", "tecplot-ordered"]
 SAVES = {
     "utf-8 with a mark": lambda text: codecs.BOM_UTF8 + text.encode(),

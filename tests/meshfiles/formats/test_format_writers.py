@@ -124,18 +124,6 @@ def test_solids_of_an_stl_are_regions(tmp_path):
     )
 
 
-def test_cgns_is_named_and_its_remedy_works(tmp_path):
-    count = write_gmsh(tmp_path / "m.cgns")
-    (tmp_path / "m.h5").write_bytes((tmp_path / "m.cgns").read_bytes())
-    for name in ("m.cgns", "m.h5"):
-        with pytest.raises(InputError, match=r"a CGNS file, .* `gmsh FILE -save"):
-            read_mesh(tmp_path / name)
-    with gmsh_session():
-        gmsh.open(str(tmp_path / "m.cgns"))
-        gmsh.write(str(tmp_path / "m.msh"))
-    assert read_mesh(tmp_path / "m.msh").cell_count == count
-
-
 def test_binary_medit_with_cells_that_are_not_read(tmp_path):
     meshio.write(tmp_path / "m.meshb", meshio.Mesh(CORNERS, [("tetra", np.array(SOLIDS[0][1], dtype=np.int32))]))
     data = (tmp_path / "m.meshb").read_bytes()
@@ -144,3 +132,20 @@ def test_binary_medit_with_cells_that_are_not_read(tmp_path):
     (tmp_path / "m.meshb").write_bytes(data[:start] + prisms + data[start:])
     with pytest.raises(InputError, match="code 86 holds cells"):
         read_mesh(tmp_path / "m.meshb")
+
+
+def test_gmsh_converts_its_first_format_as_the_refusal_says(tmp_path):
+    count = write_gmsh(tmp_path / "old.msh", grouped=False, MshFileVersion=1)
+    with pytest.raises(InputError, match=r"`gmsh FILE -save -format msh41 -o NEW.msh`"):
+        read_mesh(tmp_path / "old.msh")
+    with gmsh_session():
+        gmsh.open(str(tmp_path / "old.msh"))
+        gmsh.write(str(tmp_path / "new.msh"))
+    assert read_mesh(tmp_path / "new.msh").cell_count == count
+
+
+def test_the_first_step_of_a_ucd_file_is_read(tmp_path, caplog):
+    step = "step{} at rest\n4 1\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0 0 {}\n1 1 tet 1 2 3 4\n0 0\n"
+    (tmp_path / "m.inp").write_text("# a moving mesh\n2\ndata_geom\n" + step.format(1, 6) + step.format(2, 12))
+    assert read_mesh(tmp_path / "m.inp").cell_geometry.measures == pytest.approx([1])
+    assert "the first of 2 time steps" in caplog.text

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vemstokes.meshfiles.formats import frames
+from vemstokes.meshfiles.formats import frames, hohqmesh
 from vemstokes.meshfiles.formats.abaqus_deck import Keyword, read_keywords
 from vemstokes.meshfiles.formats.abaqus_part import WRITE_IT_OUT, Part
 from vemstokes.meshfiles.formats.cursor import check_count
@@ -33,7 +33,9 @@ def read(source: MeshFile) -> RawMesh:
         model.add_part(name, members)
     for name, members in scopes.items():
         model.add_sets(name, members)
-    return model.raw_mesh()
+    raw = model.raw_mesh()
+    hohqmesh.add_comments(source, raw)
+    return raw
 
 
 def _scopes(keywords: list[Keyword]) -> dict[str, list[Keyword]]:

@@ -51,6 +51,15 @@ class ElementTable:
         """The id of each cell, in the order of the mesh."""
         return np.flatnonzero(self._dimensions() == self.dimension)
 
+    @property
+    def face_ids(self) -> np.ndarray:
+        return np.flatnonzero(self._dimensions() == self.dimension - 1)
+
+    def faces(self, ids: np.ndarray) -> Ragged:
+        """The corners of these elements, which are one dimension below the cells."""
+        faces = self._merged(self.dimension - 1)
+        return faces.loops.take(np.searchsorted(faces.ids, ids))
+
     def corners(self, ids: np.ndarray) -> np.ndarray:
         """The points at the corners of these elements."""
         chosen = (np.repeat(np.isin(block.ids, ids), block.loop_counts) for block in self._blocks)

@@ -33,6 +33,13 @@ class Sides:
     def corners(self, cells: np.ndarray) -> np.ndarray:
         return self.loops.take(np.flatnonzero(np.isin(self.cells, cells))).values
 
+    def find(self, loops: Ragged) -> np.ndarray:
+        """For each loop (loops,), the first side with its corners in the same places, or -1."""
+        is_named = members(len(self._places), self._places[loops.values])[self._places[self.loops.values]]
+        near = np.flatnonzero(np.logical_and.reduceat(is_named, self.loops.offsets[:-1]))
+        labels, first = self._by_place(Ragged.concatenate([self.loops.take(near), loops]))
+        return np.append(near, -1)[np.minimum(first[labels[len(near) :]], len(near))]
+
     def add_groups(self, groups: dict[str, np.ndarray]) -> None:
         """A boundary group of these sides for each name. One that exists by that name gains them."""
         if not groups:

@@ -27,6 +27,10 @@ _ELEMENTS |= {name + b"2": element for name, element in _TYPES.items()}
 
 def read(source: MeshFile) -> RawMesh:
     cursor = Cursor(source, source.uncommented())
+    if steps := re.match(rb"\s*(\d{1,9})\s+(data|geom|data_geom)\s+step.*", cursor.data):  # the form with time steps
+        cursor.position = steps.end()
+        if int(steps[1]) > 1 and steps[2] != b"data":
+            source.notice(f"read the first of {int(steps[1])} time steps.")
     point_count, count = cursor.count("nodes"), cursor.count("cells")
     cursor.line()
     table = cursor.next_lines(point_count, "nodes").columns(4, "node {} has too few coordinates.")

@@ -21,16 +21,18 @@ from vemstokes.meshfiles.raw import RawMesh
 
 _UNITS, _SYSTEMS, _NODES = 164, 2420, (2411, 781)
 _ELEMENTS = {2412: (6, 3), 780: (8, 5)}  # the numbers before an element's nodes, and those that a beam adds
-_GROUPS = dict.fromkeys((2435, 2452, 2467, 2477), 4) | dict.fromkeys((2417, 2429, 2430, 2432), 2)  # numbers a member
+_GROUPS = dict.fromkeys((2435, 2452, 2467, 2477), 4)  # the numbers for each member
+_GROUPS |= dict.fromkeys((752, 2417, 2429, 2430, 2432), 2)
+_DOF_SETS, _OTHER_SETS = 757, (754, 755, 756, 782, 790, 791, 792)  # constraints, restraints, loads and temperatures
 _NODE_MEMBER, _ELEMENT_MEMBER = 7, 8
 _BEAMS = range(11, 33)
 _PLANE_FAMILIES = (40, 50, 60, 80, 90)  # plane stress, plane strain, plate, axisymmetric, thin shell
-_LINEAR = dict.fromkeys((11, 21, 22, 23, 31), shapes.LINE) | {111: shapes.TETRAHEDRON, 312: shapes.PYRAMID}
+_LINEAR = dict.fromkeys((11, 21, 22, 23, 31, 171), shapes.LINE) | {111: shapes.TETRAHEDRON, 312: shapes.PYRAMID}
 _LINEAR |= dict.fromkeys((101, 112), shapes.WEDGE) | dict.fromkeys((104, 115), shapes.HEXAHEDRON)
 _LINEAR |= dict.fromkeys((74, *(family + 1 for family in _PLANE_FAMILIES)), shapes.TRIANGLE)
 _LINEAR |= dict.fromkeys((71, *(family + 4 for family in _PLANE_FAMILIES)), shapes.QUADRILATERAL)
 _CURVED = [  # the types, their shape and node count, and where the corners stand, since the nodes go round an element
-    ((11, 21, 22, 23, 24, 32), shapes.LINE, 3, (0, 2)),
+    ((11, 21, 22, 23, 24, 32, 172), shapes.LINE, 3, (0, 2)),
     ((72, *(family + 2 for family in _PLANE_FAMILIES)), shapes.TRIANGLE, 6, (0, 2, 4)),
     ((73, *(family + 3 for family in _PLANE_FAMILIES)), shapes.TRIANGLE, 9, (0, 3, 6)),
     ((75, *(family + 5 for family in _PLANE_FAMILIES)), shapes.QUADRILATERAL, 8, (0, 2, 4, 6)),
@@ -41,7 +43,7 @@ _CURVED = [  # the types, their shape and node count, and where the corners stan
     ((113,), shapes.WEDGE, 15, (0, 2, 4, 9, 11, 13)),
     ((116,), shapes.HEXAHEDRON, 20, (0, 2, 4, 6, 12, 14, 16, 18)),
 ]
-_WITHOUT_EXTENT = range(121, 162)  # rigid links, springs, dampers, gaps and masses
+_WITHOUT_EXTENT = {*range(121, 162), *range(181, 233)}  # links, springs, gaps, masses; constraints, runners, contacts
 
 
 def read(source: MeshFile) -> RawMesh:
@@ -67,6 +69,11 @@ def read(source: MeshFile) -> RawMesh:
     for number, width in _GROUPS.items():
         for cursor in datasets[number]:
             node_sets |= _read_groups(cursor, width, nodes, labels, elements)
+    for cursor in datasets[_DOF_SETS]:
+        name, members = _read_dof_set(cursor, nodes)
+        node_sets[name] = joined([node_sets.get(name, members), members])
+    if unread := [str(number) for number in _OTHER_SETS if datasets[number]]:
+        source.notice(f"sets of restraints and loads give no groups: dataset {', '.join(unread)}.")
     for cursor in datasets[_UNITS]:
         _note_unit(cursor)
     raw = elements.raw_mesh(np.concatenate([table[:, 4:].coordinates() for table in tables]), numbers)
@@ -158,7 +165,7 @@ def _read_groups(
     node_sets = {}
     while cursor.peek():
         number = cursor.integer()
-        cursor.take(6)
+        cursor.take(max(0, len(replace(cursor).line().split()) - 1))  # the active sets: older datasets have fewer
         count = cursor.count("members")
         cursor.line()
         name = cursor.source.name(cursor.line()) or str(number)
@@ -169,3 +176,12 @@ def _read_groups(
         elif (kinds == _NODE_MEMBER).any():
             node_sets[name] = table[kinds == _NODE_MEMBER, 1].lookup(nodes)
     return node_sets
+
+
+def _read_dof_set(cursor: Cursor, nodes: Labels) -> tuple[str, np.ndarray]:
+    """Its name and its nodes. A line has a node, its colour and a switch for each degree of freedom."""
+    number = cursor.integer()
+    cursor.line()
+    name = cursor.source.name(cursor.line()) or str(number)
+    numbers, starts, _ = cursor.lines()
+    return name, numbers[starts].lookup(nodes)

@@ -30,6 +30,7 @@ HIDDEN_CELL = 8 | 32
 
 _COPIED_CELL, _HIDDEN_POINT = 1, 2
 _WITHOUT_EXTENT = (0, 1, 2)
+_SAMPLE_SIZE = 1000
 _TYPES = {  # the linear type, then those of higher order
     shapes.LINE: (3, 21, 35, 68, 75),
     shapes.TRIANGLE: (5, 22, 34, 69, 76),
@@ -57,8 +58,7 @@ class Array:
 class Piece:
     """`faces` and `face_counts` are those of the polyhedra among the cells, in their order.
 
-    `is_blanked` (cells,) marks those that a structured grid hides through their points. `has_old_hexahedra` is for XML
-    files from before version 2.1.
+    `is_blanked` (cells,) marks those that a structured grid hides through their points.
     """
 
     points: np.ndarray
@@ -69,7 +69,6 @@ class Piece:
     cell_data: dict[str, Array] = field(default_factory=dict)
     field_data: dict[str, Array] = field(default_factory=dict)
     is_blanked: np.ndarray | bool = False
-    has_old_hexahedra: bool = False
 
 
 def face_streams(numbers: Numbers, cell_count: int, point_count: int) -> tuple[Ragged, np.ndarray]:
@@ -192,9 +191,10 @@ def _add_type(
         types.require(
             fits, f"cell {ids[np.argmin(fits)]} has {cells.counts[np.argmin(fits)]} points, which type {{}} cannot."
         )
-        for count, alike in grouped(cells.counts):
+        for _, alike in grouped(cells.counts):
             for degrees, chosen in _by_degrees(piece, rows[alike]):
-                layout = node_layout(code, shape, count, degrees, piece.has_old_hexahedra)
+                sample = piece.points[piece.cells.matrix(rows[alike[chosen]][:_SAMPLE_SIZE])]
+                layout = node_layout(code, shape, sample, degrees)
                 elements.add(shape, cells.matrix(alike[chosen]), ids[alike[chosen]], layout)
     else:
         raise types.error(f"cell {ids[0]} has the VTK type {code}, which is not read.", 0, "Save it as a polyhedron.")

@@ -2,6 +2,8 @@
 
 from math import prod
 
+import numpy as np
+
 from vemstokes.meshfiles.formats import shapes
 from vemstokes.meshfiles.formats.layouts import HIGHEST_ORDER, Layout, complete_order, in_rings, in_rows, layout
 from vemstokes.meshfiles.formats.quadratic import VTK, quadratic_layout
@@ -24,8 +26,9 @@ _WITH_CENTRES = {  # Lagrange cells of second order with a node in each triangle
 }
 
 
-def node_layout(code: int, shape: Shape, node_count: int, degrees: tuple[int, ...], is_old: bool) -> Layout | None:
-    """`degrees` are the orders along the three axes, or zeros. An old file swaps two edges of a Lagrange hexahedron."""
+def node_layout(code: int, shape: Shape, sample: np.ndarray, degrees: tuple[int, ...]) -> Layout | None:
+    """`sample` (cells, nodes, 3) holds some of the cells. `degrees` are the orders along the three axes, or zeros."""
+    node_count = sample.shape[1]
     if _QUADRATIC.get(code) == node_count:
         return quadratic_layout(VTK, shape, node_count)
     if (code, node_count) == (_QUADRATIC_LINEAR_QUADRILATERAL, 6):
@@ -35,7 +38,17 @@ def node_layout(code: int, shape: Shape, node_count: int, degrees: tuple[int, ..
     if code not in _LAGRANGE or not (order := _order(shape, node_count, degrees[: shape.dimension])):
         return None
     parts, path = _LAGRANGE[code]
-    return layout(shape, parts.replace("26 37", "37 26") if is_old else parts, order, path)
+    # VTK 9 swapped two edges of the Lagrange hexahedron. Both orders occur under one version number, so the places
+    # of the nodes decide: in the wrong order, each of the two edges runs through the other.
+    candidates = [layout(shape, listed, order, path) for listed in (parts, parts.replace("26 37", "37 26"))]
+    return min(candidates, key=lambda candidate: _misfit(candidate, sample))
+
+
+def _misfit(candidate: Layout, sample: np.ndarray) -> float:
+    """How far the nodes lie from their places in cells with straight sides."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        straight = candidate.weights @ sample[:, : candidate.shape.corners]
+        return float(np.square(sample[:, : straight.shape[1]] - straight).sum())
 
 
 def _order(shape: Shape, node_count: int, degrees: tuple[int, ...]) -> int | tuple[int, ...] | None:

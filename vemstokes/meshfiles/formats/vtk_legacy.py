@@ -31,6 +31,10 @@ _WIDTHS = {"vectors": 3, "normals": 3, "tensors": 9, "tensors6": 6, "global_ids"
 
 
 def read(source: MeshFile) -> RawMesh:
+    return vtk_mesh(source, read_pieces(source))
+
+
+def read_pieces(source: MeshFile) -> list[Piece]:
     is_binary = re.match(rb"(?i).*\n.*\n\s*binary", source.head)
     cursor = Cursor(source, source.data if is_binary else source.text)
     cursor.word()
@@ -41,7 +45,7 @@ def read(source: MeshFile) -> RawMesh:
     dataset = _Dataset(replace(cursor, byte_order=">" if is_binary else ""))
     while keyword := decode(dataset.cursor.word()).lower():
         dataset.read_section(keyword)
-    return vtk_mesh(source, [dataset.piece()])
+    return [dataset.piece()]
 
 
 @dataclass

@@ -1,7 +1,6 @@
 """VTK's XML formats for unstructured grids (.vtu), polygons (.vtp) and structured grids (.vts), and lists of them."""
 
 import math
-import re
 from functools import partial
 
 import numpy as np
@@ -30,10 +29,14 @@ _DATASETS = ("UnstructuredGrid", "PolyData", "StructuredGrid")
 
 
 def read(source: MeshFile) -> RawMesh:
+    return vtk_mesh(source, read_pieces(source))
+
+
+def read_pieces(source: MeshFile) -> list[Piece]:
     documents = [VtkDocument(source)]
     if documents[0].root.get("type") == "Collection":
         documents = _listed(_first_step(documents[0].root), "file")
-    return vtk_mesh(source, [piece for whole in documents for part in _parts(whole) for piece in _pieces(part)])
+    return [piece for whole in documents for part in _parts(whole) for piece in _pieces(part)]
 
 
 def _first_step(root: Node) -> list[Node]:
@@ -71,7 +74,6 @@ def _pieces(document: VtkDocument) -> list[Piece]:
         for data in node.all("CellData"):
             if data.get(DEGREES) in piece.cell_data:
                 piece.cell_data[DEGREES] = piece.cell_data[data.get(DEGREES)]
-        piece.has_old_hexahedra = not re.match(r"2\.[1-9]|[3-9]|\d\d", document.root.get("version"))
         pieces.append(piece)
     if pieces:
         pieces[0].field_data = _arrays(document, dataset.all("FieldData", "DataArray"))
