@@ -46,8 +46,9 @@ def resolve_path(path: str, data: dict[str, Any]) -> Key:
 def override(data: dict[str, Any], key: Key, value: Any) -> None:
     """Set the key in place; None removes it."""
     holder: Any = data
-    if key == ("mesh",) and isinstance(value, str) and isinstance(data.get("mesh"), dict) and "scale" in data["mesh"]:
-        key = ("mesh", "file")  # another file is in the same units
+    stated = data["mesh"] if isinstance(data.get("mesh"), dict) else {}
+    if key == ("mesh",) and isinstance(value, str) and stated.keys() & {"scale", "groups"}:
+        key = ("mesh", "file")  # another file is in the same units, and has its surfaces in a folder of the same name
     for depth in range(1, len(key)):
         slot = _slot(holder, key[:depth], is_removal=value is None)
         current = holder.get(slot) if isinstance(holder, dict) else holder[slot] if slot < len(holder) else None
@@ -145,7 +146,7 @@ def _opened(current: Any, parent: Key, key: Key) -> Any:
         return {"method": current}
     if parent == ("adapt",):
         return {}
-    if parent == ("mesh",) and key[1] in (*MESH_FORMS, "scale"):
+    if parent == ("mesh",) and key[1] in (*MESH_FORMS, "scale", "groups"):
         return {"file": current}
     if parent == ("mesh",):
         raise InputError(

@@ -121,6 +121,7 @@ class FamilySpec(Section):
 
 class FileSpec(Section):
     file: str
+    groups: str | None = None
     scale: Scale | None = None
 
 

@@ -52,32 +52,37 @@ def generate(
     write_mesh(_target(output), generated)
 
 
+groups_option = click.option("--groups", type=options.PATH, help="A folder with a surface file for each boundary.")
+
+
 @mesh.command()
 @click.argument("file", type=options.PATH)
+@groups_option
 @options.style
 @options.common
-def info(file: Path, style: str) -> None:
+def info(file: Path, groups: Path | None, style: str) -> None:
     """Give the size, the groups and the quality of the mesh in FILE."""
     with quick_imports():
         from vemstokes.mesh.quality.description import describe_mesh
         from vemstokes.meshfiles.reading import read_mesh
         from vemstokes.output.tables.summaries import print_summary
 
-    print_summary(sys.stdout, style, describe_mesh(read_mesh(file)))
+    print_summary(sys.stdout, style, describe_mesh(read_mesh(file, groups=groups)))
 
 
 @mesh.command()
 @click.argument("source", type=options.PATH)
 @click.argument("target", type=options.PATH)
+@groups_option
 @options.common
-def convert(source: Path, target: Path) -> None:
+def convert(source: Path, target: Path, groups: Path | None) -> None:
     """Write the mesh in SOURCE, repaired and with its groups, to the VTU file TARGET."""
     with quick_imports():
         from vemstokes.meshfiles.reading import read_mesh
         from vemstokes.output.ownership import is_among
         from vemstokes.output.vtk.vtu import write_mesh
 
-    converted = read_mesh(source)
+    converted = read_mesh(source, groups=groups)
     if is_among(target, converted.sources):
         raise InputError(f"{target}: this would replace the source, and lose its data arrays. Choose another name.")
     write_mesh(_target(target), converted)

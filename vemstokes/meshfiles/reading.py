@@ -12,15 +12,20 @@ from vemstokes.meshfiles.formats.source import MeshFile, listing_sources
 from vemstokes.meshfiles.raw import RawMesh
 
 
-def read_mesh(path: str | os.PathLike[str], curved: bool = True) -> Mesh:
+def read_mesh(path: str | os.PathLike[str], curved: bool = True, groups: str | os.PathLike[str] | None = None) -> Mesh:
     """The checked and repaired mesh in a file of any known format, or in an OpenFOAM folder.
 
-    Unless `curved`, cells are read by their corners.
+    Unless `curved`, cells are read by their corners. `groups` is a folder with a surface file for each boundary.
     """
     from vemstokes.meshfiles.repair.sequence import repaired
 
     with listing_sources() as sources:
-        mesh = repaired(read_raw(Path(path)), str(path), curved)
+        raw = read_raw(Path(path))
+        if groups is not None:
+            from vemstokes.meshfiles.groups import add_surface_groups
+
+            add_surface_groups(raw, Path(groups), Path(path))
+        mesh = repaired(raw, str(path), curved)
     named = replace(mesh, origin={"file": str(path)}, sources=tuple(dict.fromkeys(sources)))
     vars(named).update(vars(mesh) | vars(named))  # keep the geometry that the checks have computed
     return named

@@ -1,4 +1,4 @@
-"""Finding the mesh file that a case names, and scaling a mesh."""
+"""Finding the mesh file and the surfaces that a case names, and scaling a mesh."""
 
 import os
 import unicodedata
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from vemstokes.case.schema import Case, FileSpec
 from vemstokes.case.source import OVERRIDDEN, Source, abridged
 from vemstokes.errors import InputError
 from vemstokes.limits import MAX_COORDINATE
@@ -16,10 +17,35 @@ from vemstokes.mesh.mesh import Mesh
 
 def find_mesh_file(name: str, origin: Source) -> Path | None:
     """The path starts from the case's folder. One from the command line may start from the current folder instead."""
+    return _find(name, [origin.folder, Path()] if _is_typed(origin, "file", "image") else [origin.folder])
+
+
+def find_groups(case: Case, mesh_file: Path) -> Path | None:
+    """The folder of surfaces, if the case has one: found like the mesh, or else beside it.
+
+    A mesh from the command line takes the folder beside it first, so that each mesh of a study has its own.
+    """
+    if not isinstance(case.mesh, FileSpec) or case.mesh.groups is None:
+        return None
+    origin = case.source
+    folders = [origin.folder, Path()] if _is_typed(origin, "groups") else [origin.folder]
+    folders.insert(0 if _is_typed(origin, "file") else len(folders), mesh_file.parent)
+    if path := _find(case.mesh.groups, folders):
+        return path
+    raise InputError(
+        f"There is no folder '{abridged(case.mesh.groups, 300)}'. "
+        f"Check the path, which starts from {origin.folder.absolute()} or from the mesh's folder.",
+        ("mesh", "groups"),
+    )
+
+
+def _is_typed(origin: Source, *keys: str) -> bool:
+    return OVERRIDDEN in map(origin.lines.get, [("mesh",), *(("mesh", key) for key in keys)])
+
+
+def _find(name: str, folders: list[Path]) -> Path | None:
     if "\0" in name:
         return None
-    is_typed = OVERRIDDEN in map(origin.lines.get, [("mesh",), ("mesh", "file"), ("mesh", "image")])
-    folders = [origin.folder, Path()] if is_typed else [origin.folder]
     portable = name.strip().replace("\\", "/")
     # macOS and Linux encode an accent in a file's name differently.
     spellings = [name, portable, unicodedata.normalize("NFC", portable), unicodedata.normalize("NFD", portable)]

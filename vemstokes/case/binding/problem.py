@@ -9,7 +9,7 @@ from vemstokes.case.binding.boundaries import select_boundaries
 from vemstokes.case.binding.conditions import periodic_pairs, require_value, stated_condition, with_exact_data
 from vemstokes.case.binding.expressions import Expressions
 from vemstokes.case.binding.materials import Materials, assign_force, assign_materials
-from vemstokes.case.binding.meshes import find_mesh_file, missing_mesh, scaled
+from vemstokes.case.binding.meshes import find_groups, find_mesh_file, missing_mesh, scaled
 from vemstokes.case.binding.solutions import exact_solution, require_modest_derivatives
 from vemstokes.case.schema import Case, FamilySpec, ImageSpec
 from vemstokes.errors import InputError
@@ -47,7 +47,7 @@ def _unscaled_mesh(case: Case) -> Mesh:
         raise InputError(f"This is an image. Write `mesh: {{image: {case.mesh_file}, fluid: 0}}`.", ("mesh",))
     from vemstokes.meshfiles.reading import read_mesh
 
-    return read_mesh(path, curved=case.curved is not False)
+    return read_mesh(path, curved=case.curved is not False, groups=find_groups(case, path))
 
 
 def build_problem(case: Case, mesh: Mesh) -> Problem:
@@ -88,6 +88,8 @@ def resolved_case(case: Case, problem: Problem) -> dict[str, Any]:
     if case.mesh_file and (path := find_mesh_file(case.mesh_file, case.source)):
         file, key = str(path.absolute()), "image" if isinstance(case.mesh, ImageSpec) else "file"
         data["mesh"] = file if isinstance(case.mesh, str) else data["mesh"] | {key: file}
+        if groups := find_groups(case, path):
+            data["mesh"]["groups"] = str(groups.absolute())
     return data
 
 
