@@ -9,6 +9,7 @@ from support import FLOW_CASES
 
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.mesh import Group
+from vemstokes.mesh.refinement.planar import refine
 
 LID = {"top": {"velocity": ["x*(1 - x)", 0]}, "default": "no-slip"}
 STIRRED = {"inner": {"velocity": ["-y + x*y*y", "x - x*x*y"]}}
@@ -89,6 +90,23 @@ def _walls():
         "free-rotation": given(ring(2), force=["x*y", "-1"], boundaries={"default": "slip"}),
         "faceted-ball": given(rounded("tetrahedra", 3, 3), force=["y*z", 0, -1], boundaries={"default": "slip"}),
         "refined-facets": given(ring(2), force=[0, -1], boundaries=STIRRED | {"outer": "slip"}, adapt={"steps": 1}),
+        "facets-in-two-conditions": given(
+            refine(ring(2), np.ones(32, dtype=bool)).mesh,
+            force=[0, -1],
+            boundaries=STIRRED | {"outer": "slip", "cap": {"where": "y > 1.55", "slip_length": 1}},
+        ),
+        "cut-corners": (
+            {
+                "mesh": {
+                    "family": "squares",
+                    "n": 5,
+                    "cut": {"roof": "y > 0.9 - max(0.3*abs(x - 0.5), abs(x - 0.5) - 0.14, 0.05)"},
+                },
+                "boundaries": {"left": {"flow_rate": 1}, "right": {"pressure": 0}, "default": "slip"},
+                "adapt": {"steps": 1},
+            },
+            None,
+        ),
         "traction-by-gradient": family(
             "voronoi-3d", 3, stress="gradient", solution="taylor-green", boundaries={"top": "traction"}
         ),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from vemstokes.mesh.geometry.polygons import Patches, polygon_patches
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.runtime.communicator import Team, current_team
 from vemstokes.runtime.halo import Halo
+
+if TYPE_CHECKING:
+    from vemstokes.mesh.curved.facets import Facets
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,7 @@ class Mesh:
     sources: the absolute path of every file that it was read from.
     curves: the faces that are not flat, if there are any.
     ancestors (faces,): after refinement, the face of the first mesh that each is part of, or -1.
+    has_true_corners: its shape is known, as that of a cut is, so no flat faces stand for a curve.
     part: set if this is one team member's cells with their ghosts. Where a face's first cell is missing from it,
     `face_cells` has -1; where the second is, the first stands for both.
     """
@@ -72,6 +76,7 @@ class Mesh:
     curves: Curves | None = None
     ancestors: np.ndarray | None = None
     part: Part | None = None
+    has_true_corners: bool = False
 
     def __repr__(self) -> str:
         return f"<Mesh in {self.dimension}D: {self.cell_count} cells, {self.face_count} faces>"
@@ -159,6 +164,13 @@ class Mesh:
     @cached_property
     def is_curved_cell(self) -> np.ndarray:
         return np.isin(np.arange(self.cell_count), self.face_cells[self.is_curved_face])
+
+    @cached_property
+    def facets(self) -> Facets:
+        """Those of the boundary. Only a whole mesh shows them."""
+        from vemstokes.mesh.curved.facets import find_facets
+
+        return find_facets(self, self.boundary_faces[:0] if self.has_true_corners else self.boundary_faces)
 
     def surface(self, faces: np.ndarray, parameters: np.ndarray) -> Surface:
         """Curved faces (n,) at the `parameters` (d - 1, q) of their patches."""

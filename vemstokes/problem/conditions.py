@@ -1,11 +1,13 @@
 """Boundary conditions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy import sparse
 
-from vemstokes.mesh.curved.facets import Facets, find_facets
+from vemstokes.mesh.curved.facets import Facets
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.fields import Field
 
@@ -92,8 +94,8 @@ class Condition:
         return self.frees_normal * along_normal + self.frees_tangent * (vectors - along_normal)
 
     def facets(self, mesh: Mesh) -> Facets:
-        """Those on which the fluid slips along a curved wall."""
-        return self.known_facets or find_facets(mesh, self.faces if self.kind in SLIDING_KINDS else self.faces[:0])
+        """Those on which the fluid slips along a curved wall. They are the mesh's, however it is divided by name."""
+        return (self.known_facets or mesh.facets).on(self.faces) if self.kind in SLIDING_KINDS else Facets.none(mesh)
 
     def friction(self, viscosity: Field, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
         """The shear stress (n, 1, q) that a unit speed along the wall causes at `points` (n, d, q) of cells (n,)."""
@@ -110,6 +112,17 @@ class Condition:
         if values.shape[1] == dimension:
             return values
         return (values.reshape(len(values), dimension, dimension, -1) * normals[:, None]).sum(axis=2)
+
+
+def sliding_faces(conditions: Sequence[Condition]) -> np.ndarray:
+    """Those along which the fluid slips, with or without friction."""
+    return np.concatenate([np.empty(0, dtype=int), *(one.faces for one in conditions if one.kind in SLIDING_KINDS)])
+
+
+def slip_crossings(mesh: Mesh, conditions: Sequence[Condition]) -> sparse.csr_array:
+    """`Facets.crossings` of the facets that the fluid slips along from end to end, under one condition or several."""
+    facets = next((one.facets(mesh) for one in conditions if one.kind in SLIDING_KINDS), None) or Facets.none(mesh)
+    return facets.crossings_within(sliding_faces(conditions))
 
 
 def holds_transposed_stress(kind: str, form: StressForm) -> bool:

@@ -3,8 +3,6 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from vemstokes.case.binding.boundaries import select_boundaries
 from vemstokes.case.binding.conditions import periodic_pairs, require_value, stated_condition, with_exact_data
 from vemstokes.case.binding.expressions import Expressions
@@ -13,10 +11,10 @@ from vemstokes.case.binding.meshes import find_groups, find_mesh_file, missing_m
 from vemstokes.case.binding.solutions import exact_solution, require_modest_derivatives
 from vemstokes.case.schema import Case, FamilySpec, ImageSpec
 from vemstokes.errors import InputError
-from vemstokes.mesh.curved.facets import find_facets, turning_angles
+from vemstokes.mesh.curved.facets import turning_angles
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.mesh import Mesh
-from vemstokes.problem.conditions import SLIDING_KINDS, Condition, StressForm
+from vemstokes.problem.conditions import Condition, StressForm, sliding_faces
 from vemstokes.problem.exact import ExactSolution
 from vemstokes.problem.fields import Field
 from vemstokes.problem.passages import require_passages
@@ -113,12 +111,13 @@ def _force(
 
 def _stress_form(case: Case, mesh: Mesh, viscosity: Field, conditions: tuple[Condition, ...]) -> StressForm:
     """The form asked for, or else the symmetric one wherever the gradient form would describe another flow."""
-    slip = np.concatenate([np.empty(0, dtype=int), *(one.faces for one in conditions if one.kind in SLIDING_KINDS)])
+    slip = sliding_faces(conditions)
     reasons = {
         "a viscosity that varies": not viscosity.is_uniform,
         "a traction": any(one.kind == "traction" for one in conditions),
         "a free component": any(_frees_transposed_stress(one, mesh) for one in conditions),
-        "slip on a curved wall": find_facets(mesh, slip).angles.any() or (turning_angles(mesh)[slip] > 1e-6).any(),
+        "slip on a curved wall": len(slip) > 0
+        and ((mesh.facets.angles > 0) | (turning_angles(mesh) > 1e-6))[slip].any(),
     }
     reason = next((text for text, holds in reasons.items() if holds), None)
     form = case.stress or ("gradient" if reason is None else "symmetric")

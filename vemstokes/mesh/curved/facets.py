@@ -1,6 +1,6 @@
 """Where flat faces stand for a curved wall."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ SHARPEST_FACET_ANGLE = np.radians(44)
 ROUNDING_ANGLE = 1e-4
 """A smaller angle comes from rounded coordinates, unless such angles add up along the wall."""
 FEWEST_FACETS = 5
-"""Fewer flat patches in a row are a chamfer or a kink, unless they are three or more single faces."""
+"""Fewer flat patches that turn one way are a chamfer, a kink or a ramp, unless three or more are single faces."""
 LARGEST_FACET_RATIO = 6
 """A patch of several faces, this many times as large as any that it bends into, is a flat wall beside the curve."""
 MOST_FACES_IN_A_FACET = 256
@@ -35,20 +35,45 @@ class Facets:
     centres: np.ndarray
     crossings: sparse.csr_array
 
+    @classmethod
+    def none(cls, mesh: Mesh) -> "Facets":
+        return cls(np.zeros(mesh.face_count), mesh.face_geometry.centroids, sparse.csr_array((mesh.face_count, 0)))
+
+    def on(self, faces: np.ndarray) -> "Facets":
+        """With angles on these faces (n,) alone. The crossings stay whole, since a facet may reach beyond them."""
+        angles = np.zeros_like(self.angles)
+        angles[faces] = self.angles[faces]
+        return replace(self, angles=angles)
+
+    def crossings_within(self, faces: np.ndarray) -> sparse.csr_array:
+        """The crossings of the facets that have no faces but these (n,)."""
+        is_outside = np.ones(len(self.angles))
+        is_outside[faces] = 0
+        return self.crossings[:, np.flatnonzero(abs(self.crossings).T @ is_outside == 0)]
+
 
 def find_facets(mesh: Mesh, faces: np.ndarray) -> Facets:
-    """The facets among these faces (n,)."""
+    """The facets among these faces (n,), as far as their angles tell. `Mesh.facets` has those of the boundary."""
     geometry, faces = mesh.face_geometry, faces[~mesh.is_curved_face[faces]]
     pairs, turns = _meetings(mesh, faces)
     angles = 2 * np.arcsin(np.minimum(np.linalg.norm(turns, axis=1) / 2, 1))
     is_flat = _is_flat(mesh, pairs, angles)
     is_bend = ~is_flat & (angles < SHARPEST_FACET_ANGLE)
     if not is_bend.any():
-        return Facets(np.zeros(mesh.face_count), geometry.centroids, sparse.csr_array((mesh.face_count, 0)))
+        return Facets.none(mesh)
     patches = connected_labels(mesh.face_count, pairs[is_flat])
     bends = patches[pairs[is_bend]]
-    largest = _largest_at(bends, angles[is_bend, None], patches.max() + 1) * _is_facet(mesh, patches, bends)
+    is_convex = (np.subtract(*geometry.centroids[pairs[is_bend].T]) * turns[is_bend]).sum(axis=1) > 0
+    is_facet = _is_facet(mesh, patches, bends, is_convex)
+    largest = _largest_at(bends, angles[is_bend, None], len(is_facet)) * is_facet
     return Facets(largest[patches], *_crossings(mesh, patches, largest > 0, bends, turns[is_bend]))
+
+
+def smooth_walls(mesh: Mesh, faces: np.ndarray) -> np.ndarray:
+    """A label (n,) for each of these faces (n,), which those share that are joined without a sharp corner."""
+    pairs, turns = _meetings(mesh, faces)
+    is_smooth = np.linalg.norm(turns, axis=1) < 2 * np.sin(SHARPEST_FACET_ANGLE / 2)
+    return np.unique(connected_labels(mesh.face_count, pairs[is_smooth])[faces], return_inverse=True)[1]
 
 
 def turning_angles(mesh: Mesh) -> np.ndarray:
@@ -82,13 +107,16 @@ def _is_flat(mesh: Mesh, pairs: np.ndarray, angles: np.ndarray) -> np.ndarray:
     return is_slight & ((spreads < 4 * steps)[patches[pairs[:, 0]]] | (angles <= 1e-10))
 
 
-def _is_facet(mesh: Mesh, patches: np.ndarray, bends: np.ndarray) -> np.ndarray:
+def _is_facet(mesh: Mesh, patches: np.ndarray, bends: np.ndarray, is_convex: np.ndarray) -> np.ndarray:
     """Which flat patches (patches,) are facets, given each face's patch (faces,) and the pairs that bend (n, 2)."""
     count, measures = patches.max() + 1, np.bincount(patches, mesh.face_geometry.measures)
     unrefined = slice(None) if mesh.ancestors is None else np.unique(mesh.ancestors, return_index=True)[1]
     walls, face_counts = connected_labels(count, bends), np.bincount(patches[unrefined], minlength=count)
-    lengths = np.bincount(walls)
-    is_curve = (lengths >= FEWEST_FACETS) | ((lengths >= 3) & (np.bincount(walls, face_counts) <= lengths))
+    lengths, singles = np.bincount(walls), np.bincount(walls, face_counts <= 1)
+    distinct = np.unique(bends.min(axis=1) * np.int64(count) + bends.max(axis=1), return_index=True)[1]
+    senses = np.bincount(2 * walls[bends[distinct, 0]] + is_convex[distinct], minlength=2 * len(lengths))
+    turns_one_way = senses.reshape(-1, 2).max(axis=1) >= FEWEST_FACETS - 1
+    is_curve = np.where(lengths >= FEWEST_FACETS, turns_one_way | (singles >= 3), (singles == lengths) & (lengths >= 3))
     is_comparable = measures <= LARGEST_FACET_RATIO * _largest_at(bends, measures[bends[:, ::-1]], count)
     return is_curve[walls] & (is_comparable | (face_counts <= 1)) & (face_counts <= MOST_FACES_IN_A_FACET)
 

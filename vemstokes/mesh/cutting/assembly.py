@@ -49,6 +49,7 @@ def assemble(pieces: Pieces, is_fluid: np.ndarray, solids: np.ndarray, tolerance
             group for group in inherit(uncut.boundaries, np.array(pieces.faces)[edges]) if len(group.members)
         ),
         origin=uncut.origin,
+        has_true_corners=True,
         curves=Curves(carried[arcs.is_curved], arcs.bulges[arcs.is_curved]) if arcs.is_curved.any() else None,
     )
     behind = np.append(solids, -1)[np.array(pieces.owners)[loops.values[first_sides] ^ 1]]

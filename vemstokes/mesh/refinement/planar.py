@@ -1,6 +1,6 @@
 """Local refinement of a 2D mesh. A hanging node simply becomes a vertex of the neighbour, and curves are followed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,9 +62,8 @@ def bisect(mesh: Mesh, marked: np.ndarray, periodic: np.ndarray) -> Refinement:
     points = np.vstack([mesh.points, middles])
     ancestors = np.append(np.arange(mesh.face_count) if mesh.ancestors is None else mesh.ancestors, -1)[face_parents]
     groups = inherit(mesh.boundaries, face_parents), inherit(mesh.regions, cell_parents)
-    finer = Mesh(
-        points, Ragged.from_matrix(faces), cell_faces, face_cells, *groups, mesh.origin, mesh.sources, curves, ancestors
-    )
+    finer = Mesh(points, Ragged.from_matrix(faces), cell_faces, face_cells, *groups, mesh.origin, mesh.sources, curves)
+    finer = replace(finer, ancestors=ancestors, has_true_corners=mesh.has_true_corners)
     # Partners run in opposite directions, so the first half of one meets the second half of the other.
     ours, theirs = periodic[is_halved[periodic[:, 0]]].T
     halves = np.stack([[ours, second_halves[theirs]], [second_halves[ours], theirs]]).transpose(0, 2, 1)

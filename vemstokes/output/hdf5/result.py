@@ -108,6 +108,8 @@ def _write_mesh(group: h5py.Group, mesh: Mesh) -> None:
         group["curves/faces"], group["curves/bulges"] = mesh.curves.faces, mesh.curves.bulges
     if mesh.ancestors is not None:
         group["ancestors"] = mesh.ancestors
+    if mesh.has_true_corners:
+        group.attrs["has_true_corners"] = True
 
 
 def _read_mesh(group: h5py.Group) -> Mesh:
@@ -128,4 +130,5 @@ def _read_mesh(group: h5py.Group) -> Mesh:
         origin=json.loads(group["origin"][()]),
         curves=Curves(group["curves/faces"][()], group["curves/bulges"][()]) if "curves" in group else None,
         ancestors=group["ancestors"][()] if "ancestors" in group else None,
+        has_true_corners="has_true_corners" in group.attrs,
     )

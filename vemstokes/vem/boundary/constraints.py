@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from vemstokes.graphs import connected_components
-from vemstokes.problem.conditions import Condition
+from vemstokes.problem.conditions import Condition, slip_crossings
 from vemstokes.runtime.threads import in_chunks
 from vemstokes.vem.assembly import assemble, expand_numbers, interleaved
 from vemstokes.vem.element import transpose
@@ -122,11 +122,17 @@ class Constraints:
         self, space: Space, conditions: list[Condition], moments: int
     ) -> tuple[np.ndarray, sparse.csr_array]:
         """The flattened unknowns on the conditions' faces, and the orthogonal projector onto what is held of them."""
+        mesh, dimension = space.mesh, space.mesh.dimension
         faces = np.concatenate([np.empty(0, dtype=int), *(condition.faces for condition in conditions)])
         blocks = [_held_by(space, condition, moments) for condition in conditions]
         held = sparse.csr_array(sparse.block_diag(blocks) if blocks else (0, 0))
+        if (crossings := slip_crossings(mesh, conditions)).nnz:
+            means = expand_numbers(np.arange(len(faces))[:, None], moments * dimension)[:, :dimension]
+            normals, shape = mesh.face_geometry.normals[faces, :, None], (held.shape[0], mesh.face_count)
+            crossings = assemble([normals], [means], [faces[:, None]], shape) @ crossings
+            held = sparse.csr_array(held - crossings @ crossings.T)
         held.eliminate_zeros()
-        return expand_numbers(self.positions[faces, None], moments * self._sizes.dimension).ravel(), held
+        return expand_numbers(self.positions[faces, None], moments * dimension).ravel(), held
 
 
 def _held_by(space: Space, condition: Condition, moments: int) -> sparse.csr_array:
@@ -144,8 +150,4 @@ def _held_by(space: Space, condition: Condition, moments: int) -> sparse.csr_arr
         blocks[curved] = np.eye(size) - normal if condition.frees_normal else normal
     blocks[facets.angles[faces] > 0, dimension:] = 0
     rows = expand_numbers(np.arange(len(faces))[:, None], size)
-    along_normals = assemble(
-        [normals[:, :, None]], [rows[:, :dimension]], [faces[:, None]], (rows.size, mesh.face_count)
-    )
-    crossings = along_normals @ facets.crossings
-    return assemble([blocks], [rows], [rows], (rows.size,) * 2) - crossings @ crossings.T
+    return assemble([blocks], [rows], [rows], (rows.size,) * 2)

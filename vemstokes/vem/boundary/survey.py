@@ -73,7 +73,9 @@ def facet_errors(problem: Problem) -> np.ndarray:
 
 def _roughness(mesh: Mesh, faces: np.ndarray) -> np.ndarray:
     """The facets' angles (faces,). A curved face has that of facets as near to its wall as a quadratic patch is."""
-    return find_facets(mesh, faces).angles + turning_angles(mesh) ** 2 / 8
+    angles = find_facets(mesh, faces).angles  # a polygon that was cut on purpose may stand for a curve's flux too
+    angles[faces] = np.maximum(angles, mesh.facets.angles)[faces]
+    return angles + turning_angles(mesh) ** 2 / 8
 
 
 def _profile(problem: Problem, parts: Parts, k: int, index: int) -> Profile:
