@@ -221,8 +221,9 @@ def test_a_shape_that_cannot_be_had_is_refused(mesh, curved, cause):
 @pytest.mark.parametrize(
     ("mesh", "keys", "harm"),
     [
-        (lambda: ring(2), {"k": 3}, "second order"),
-        (lambda: ring(2), {"k": 2}, None),
+        (lambda: ring(2), {"k": 2}, "lose about 2.5%"),
+        (lambda: ring(5), {"k": 2}, None),
+        (lambda: ring(5), {"k": 3}, "second order"),
         (lambda: ring(2), {"k": 3, "curved": CIRCLES}, None),
         (lambda: generate("squares", 3), {"k": 3}, None),
         (

@@ -56,7 +56,7 @@ def test_a_weight_changes_no_refusal(seed, caplog):
         force = [f"x^2*y*x - {torque}*y", f"x^2*y*y + {torque}*x - {background}*(1 + y^2)", 0][: mesh.dimension]
         try:
             solve_on(mesh, force=force, boundaries={"default": "slip"})
-            verdicts.append("announced" if warnings_in(caplog) else "accepted")
+            verdicts.append("announced" if "can explain it" in warnings_in(caplog) else "accepted")
         except vemstokes.InputError:
             verdicts.append("refused")
     assert verdicts[0] == verdicts[1]

@@ -18,7 +18,7 @@ def assert_corrected(solution, caplog):
     flows = fluxes(solution).values()
     assert abs(sum(flows)) < 1e-13 * max(flows)
     assert solution.record["divergence"] < 1e-10
-    assert all("to balance" in record.message for record in caplog.records if record.levelname == "WARNING")
+    assert all("to balance" in line or "The facets lose" in line for line in warnings_in(caplog).splitlines())
 
 
 def test_net_inflow_is_refused_with_each_flux(cli, tmp_path):
@@ -116,7 +116,9 @@ def test_split_facets_keep_their_allowance():
 def test_a_correction_above_a_millionth_is_announced(excess, is_announced, caplog):
     boundaries = {"inner": {"velocity": ["x", "y"]}, "outer": {"velocity": [f"{(1 + excess) / 4}*{a}" for a in "xy"]}}
     solve_on(ring(2), boundaries=boundaries)
-    assert ("changed by a share of 5.0e-05" in warnings_in(caplog), bool(warnings_in(caplog))) == (is_announced,) * 2
+    assert ("changed by a share of 5.0e-05" in warnings_in(caplog), "to balance" in warnings_in(caplog)) == (
+        is_announced,
+    ) * 2
 
 
 @pytest.mark.parametrize("excess", [-0.1, 0.1])

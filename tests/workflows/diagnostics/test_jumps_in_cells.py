@@ -83,7 +83,7 @@ def test_flat_faces_with_rounded_corners_may_stand_for_a_circle(warnings_for, ra
     grid = generate("squares", 4, [[1, 2], [0, 1]])
     radii, angles = grid.points.T
     mesh = replace(grid, points=(radii * np.array([np.cos(angles), np.sin(angles)])).T.round(6))
-    assert bool(warnings_for(mesh, viscosity=f"where(hypot(x, y) < {radius}, 10, 1)")) == is_announced
+    assert ("viscosity" in warnings_for(mesh, viscosity=f"where(hypot(x, y) < {radius}, 10, 1)")) == is_announced
 
 
 @pytest.mark.parametrize(("place", "is_announced"), [(0.48, True), (0.52, False)])

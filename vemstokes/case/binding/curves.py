@@ -15,7 +15,7 @@ from vemstokes.expressions.calculus import derivative
 from vemstokes.expressions.evaluation import evaluate
 from vemstokes.expressions.graph import COORDINATES, Expression
 from vemstokes.mesh.curved.bending import LevelSet, bend, straightened
-from vemstokes.mesh.mesh import Mesh
+from vemstokes.mesh.mesh import Group, Mesh
 
 
 def shaped(case: Case, mesh: Mesh) -> Mesh:
@@ -44,14 +44,23 @@ def _faces(mesh: Mesh, name: str) -> np.ndarray:
     if group := find_group(groups, name):
         return group.members
     if region := find_group(mesh.regions, name):
-        faces = np.flatnonzero(
-            (np.isin(mesh.face_cells, region.members).sum(axis=1) == 1) & (mesh.face_cells[:, 1] >= 0)
-        )
-        if len(faces):
+        if len(faces := region_border(mesh, region)):
             return faces
         raise InputError(f"The region '{name}' borders on no other. Name a boundary.", ("curved", name))
+    if name.lower() == "default" and len(faces := ungrouped_faces(mesh)):
+        return faces
     known = known_groups(name, (*groups, *mesh.regions))
     raise InputError(f"The mesh has no boundary or region '{name}'. {known}", ("curved", name))
+
+
+def region_border(mesh: Mesh, region: Group) -> np.ndarray:
+    return np.flatnonzero((np.isin(mesh.face_cells, region.members).sum(axis=1) == 1) & (mesh.face_cells[:, 1] >= 0))
+
+
+def ungrouped_faces(mesh: Mesh) -> np.ndarray:
+    """The boundary faces that `default` bends: those in no group, and on no side of the bounding box."""
+    grouped = np.concatenate([mesh.boundary_faces[:0], *(group.members for group in named_groups(mesh))])
+    return np.setdiff1d(mesh.boundary_faces, grouped)
 
 
 def with_gradient(function: Expression, dimension: int, key: Key) -> Callable[[np.ndarray], np.ndarray]:

@@ -2,7 +2,7 @@
 
 from vemstokes.analysis.solved import Solved
 from vemstokes.vem.equations import Equations
-from vemstokes.workflows.diagnostics import inertia, jumps, narrow_gaps, thin_gaps, walls
+from vemstokes.workflows.diagnostics import faceted_walls, inertia, jumps, narrow_gaps, thin_gaps, walls
 
 
 def diagnose_problem(equations: Equations, k: int) -> None:
@@ -10,7 +10,7 @@ def diagnose_problem(equations: Equations, k: int) -> None:
     thin_gaps.check_thin_gaps(equations, k)
     if equations.problem.exact is None:
         narrow_gaps.check_narrow_gaps(equations.problem, k)
-        walls.check_faceted_walls(equations.problem, k)
+        faceted_walls.check_faceted_walls(equations.problem, k)
         walls.check_ambient_tractions(equations.problem, k)
         walls.check_staircases(equations.problem)
         jumps.check_jumps(equations.problem)

@@ -5,7 +5,6 @@ import logging
 import numpy as np
 
 from vemstokes.errors import format_point
-from vemstokes.mesh.curved.facets import find_facets
 from vemstokes.mesh.curved.tangles import bulge_heights
 from vemstokes.mesh.geometry.measures import diameters
 from vemstokes.mesh.quality.stretch import gap_widths
@@ -58,10 +57,7 @@ def _check_facet_depths(equations: Equations) -> None:
     mesh = equations.problem.mesh
     faces, cells = mesh.boundary_faces, mesh.face_cells[mesh.boundary_faces, 0]
     sagittas = (
-        find_facets(mesh, faces).angles[faces]
-        * mesh.cell_diameters[cells]
-        / 8
-        * (equations.thin_aspects[cells] > ORDINARY_ASPECT)
+        mesh.facets.angles[faces] * mesh.cell_diameters[cells] / 8 * (equations.thin_aspects[cells] > ORDINARY_ASPECT)
     )
     if (
         sagittas.any()

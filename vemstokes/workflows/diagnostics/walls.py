@@ -1,42 +1,16 @@
-"""Walls whose faces misstate their shape: facets, curved faces under a large pressure, and an image's steps."""
+"""Walls whose faces misstate their shape: curved faces under a large pressure, and an image's steps."""
 
 import logging
-from itertools import chain
 
 import numpy as np
 
 from vemstokes.errors import format_point
-from vemstokes.expressions.kernels import STEPS
-from vemstokes.mesh.curved.facets import find_facets
 from vemstokes.mesh.topology import ridges
 from vemstokes.problem.conditions import SLIDING_KINDS
 from vemstokes.problem.problem import Problem
 from vemstokes.vem.quadrature.rules import face_rule
 
 log = logging.getLogger(__name__)
-
-
-def check_faceted_walls(problem: Problem, k: int) -> None:
-    """One notice at most. Under gravity, the corners of a level surface stand out of it, and drive a flow."""
-    mesh, harms = problem.mesh, list[tuple[np.ndarray, str]]()
-    if problem.force:
-        surfaces = [c.faces for c in problem.conditions if c.is_open and (c.load is None or c.load.degree == 0)]
-        harms.append((np.concatenate([mesh.boundary_faces[:0], *surfaces]), "The force drives a flow by them alone"))
-        harms.append((_force_jumps(problem), "The force jumps across them, and so drives a flow by the facets alone"))
-    if k > 2:
-        harms.append(
-            (mesh.boundary_faces, f"That limits the accuracy to second order, whatever k = {k} gives elsewhere")
-        )
-    for faces, harm in harms:
-        if len(facets := np.flatnonzero(find_facets(mesh, faces).angles)):
-            names = [group.name for group in mesh.boundaries if np.isin(group.members, facets).mean() > 0.5]
-            log.warning(
-                "%d flat faces, as at %s, look like a round surface. %s. If it is one, give its equation, as in "
-                "`curved: {%s: x^2 + y^2%s - R^2}`, or use a mesh of higher order.",
-                *(len(facets), format_point(mesh.face_geometry.centroids[facets[0]]), harm),
-                *(names[0] if names else "GROUP", " + z^2" * (mesh.dimension == 3)),
-            )
-            return
 
 
 def check_ambient_tractions(problem: Problem, k: int) -> None:
@@ -79,19 +53,3 @@ def check_staircases(problem: Problem) -> None:
             *(len(risers), format_point(mesh.face_geometry.centroids[risers[0]])),
             "Give its shape in a mesh file" + " or under `mesh.cut`" * (mesh.dimension == 2),
         )
-
-
-def _force_jumps(problem: Problem) -> np.ndarray:
-    """The inner faces across which the force changes far more than it does on the way to them."""
-    assert problem.force is not None
-    mesh, faces = problem.mesh, np.flatnonzero(problem.mesh.face_cells[:, 1] >= 0)
-    if problem.force.materials is None and not any(part.has(*STEPS) for part in chain(*problem.force.formulas)):
-        return faces[:0]
-    sides = []
-    for cells in mesh.face_cells[faces].T:
-        centres = mesh.cell_geometry.centroids[cells]
-        sides.append(
-            problem.force(cells, np.stack([centres, (centres + mesh.face_geometry.centroids[faces]) / 2], axis=2))
-        )
-    drifts = sum(np.linalg.norm(side[..., 1] - side[..., 0], axis=1) for side in sides)
-    return faces[np.linalg.norm(sides[0][..., 1] - sides[1][..., 1], axis=1) > 4 * drifts]
