@@ -74,13 +74,15 @@ def test_bars_wait_for_the_delay_and_then_catch_up(monkeypatch, is_busy):
     shown = Recorder()
     monkeypatch.setattr(bars, "Bars", lambda: shown.update(made=1) or shown)
     monkeypatch.setattr(bars, "DELAY", 3600)
+    timers, timer_type = [], bars.Timer
+    monkeypatch.setattr(bars, "Timer", lambda *arguments: timers.append(timer_type(*arguments)) or timers[0])
     display = bars.DelayedBars()
     display.show("mesh", 0.0)
     display.show("mesh", 0.5)
     if not is_busy:
         display.hide("mesh")
     assert not shown
-    display._timer.function()
+    timers[0].function()  # the delay has passed
     assert shown == ({"made": 1, "mesh": 0.5} if is_busy else {})
     display.show("solve", 0.25)
     assert shown["solve"] == 0.25

@@ -34,7 +34,7 @@ def test_threads_keep_within_the_strictest_quota(tmp_path, monkeypatch, membersh
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(threads, "cpu_quota", partial(threads.cpu_quota, tmp_path))
-    monkeypatch.setattr(threads, "_requested", None)
+    threads.set_thread_count(None)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.setattr("os.cpu_count", lambda: 64)
     monkeypatch.setattr(ALONE, "size_on_this_machine", ranks)

@@ -23,15 +23,26 @@ SMALL = Workload(Sizes(2, 2), cells=1e4, faces=3e4)
 """About a third of a gigabyte on each rank."""
 
 
+@pytest.fixture(autouse=True)
+def _default_threads_afterwards():
+    yield
+    threads.set_thread_count(None)
+
+
 @pytest.fixture
-def machine(monkeypatch):
+def machine(monkeypatch, tmp_path_factory):
     """Sets the gigabytes that the machine has free and that `ulimit -v` leaves, and gives a team of 32 on it."""
 
     def configure(free, ulimit):
-        monkeypatch.setattr(threads, "_requested", 1)
-        monkeypatch.setattr(memory, "_machine_room", lambda _: free * 1e9)
-        monkeypatch.setattr(memory, "_cgroup_rooms", lambda _: [])
-        monkeypatch.setattr(memory, "_address_space_room", lambda _: ulimit * 1e9)
+        root, shared, available = tmp_path_factory.mktemp("root"), memory.shared_room, memory.available_memory
+        (root / "proc/self").mkdir(parents=True)
+        (root / "proc/meminfo").write_text(f"MemAvailable: {free * 1e9 / 1024} kB")
+        (root / "proc/self/status").write_text("VmSize: 1000 kB")
+        monkeypatch.setattr("resource.getrlimit", lambda _: [ulimit * 1e9 + 1024_000] * 2)
+        for module in (memory, workers):
+            monkeypatch.setattr(module, "shared_room", lambda *_: shared(root))
+        monkeypatch.setattr(memory, "available_memory", lambda: available(root))
+        threads.set_thread_count(1)
         team = Team()
         team.size = team.size_on_this_machine = 32
         return team
@@ -82,10 +93,9 @@ def test_workers_that_fit_run_together_and_one_that_cannot_is_refused(machine, m
     assert "5 GB of memory, and 4 GB is available" in str(outcomes[5])
 
 
-def test_the_estimate_covers_the_measured_peak_of_many_threads(cli, tmp_path, monkeypatch):
+def test_the_estimate_covers_the_measured_peak_of_many_threads(cli, tmp_path):
     case = {"mesh": {"family": "voronoi-3d", "n": 5}, "k": 2, "solution": "taylor-green", "solver": "direct"}
     (tmp_path / "case.yaml").write_text(json.dumps(case))
-    monkeypatch.setattr(threads, "_requested", None)  # so that the flag does not outlast the test
     estimate = json.loads(cli("check", "case.yaml", "--threads", 64, "--format", "json").out)["memory_gb"] * 1e9
     # VmHWM starts afresh at exec, where ru_maxrss would begin at the size of this process.
     script = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))\n"
