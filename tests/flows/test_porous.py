@@ -48,6 +48,14 @@ def test_a_wall_takes_the_flux_of_its_boundary_layer_however_thin(k, permeabilit
     assert 1 - flux / permeability == pytest.approx(2 * layer * np.tanh(0.5 / layer), rel=0.25, abs=0)
 
 
+@pytest.mark.parametrize(("k", "tolerance"), [(1, 0.01), (2, 0.08), (3, 0.08)])
+@pytest.mark.parametrize("permeability", [3e-3, 3e-4])
+def test_a_boundary_layer_that_the_cells_half_resolve_is_not_counted_twice(k, tolerance, permeability):
+    keys, layer = {"permeability": permeability, "boundaries": DRIVEN | {"default": "no-slip"}}, permeability**0.5
+    flux = fluxes(solve_on(generate("squares", 4), k, **keys))["right"]
+    assert 1 - flux / permeability == pytest.approx(2 * layer * np.tanh(0.5 / layer), rel=tolerance)
+
+
 @pytest.mark.parametrize("permeability", [1e-4, 1e-6, 1e-12])
 def test_open_fluid_slips_over_a_porous_bed_by_the_root_of_its_permeability(permeability):
     """The lower half is porous, and the lid drags the upper one."""

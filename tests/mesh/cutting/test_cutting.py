@@ -164,3 +164,8 @@ def test_a_slit_gets_shorter_cells_and_a_gap_that_stretched_cells_resolve_does_n
     assert 1 / 128 < slit.cell_diameters.max() < 1 / 32
     channel = {"family": "squares", "n": 8, "box": [[0, 100], [0, 1]], "cut": {"floor": "y < 0.3"}}
     assert build_mesh(vemstokes.load_case({"mesh": channel})).cell_count == 8 * 6
+
+
+@pytest.mark.parametrize("solid", ["x > 0.555 or y > 0.555", "hypot(x - 0.5, y - 0.5) > 0.4"])
+def test_a_small_piece_joins_a_neighbour_even_if_it_is_round(solid):
+    assert cut(solid).cell_geometry.measures.min() > 1 / 3 / 8**2
