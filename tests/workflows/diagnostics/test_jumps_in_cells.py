@@ -100,3 +100,8 @@ def test_the_remedy_gives_a_membrane_its_pressure_drop(caplog):
     }
     assert vemstokes.solve(case).record["boundaries"]["left"]["pressure"] == pytest.approx(1e4, rel=1e-3)
     assert not warnings_in(caplog)
+
+
+@pytest.mark.parametrize(("above", "is_announced"), [("0.1*3", False), ("0.3000001", True)])
+def test_any_jump_of_a_force_counts_but_for_round_off(warnings_for, above, is_announced):
+    assert bool(warnings_for(generate("squares", 4), force=[0, f"where(y < 0.53, 0.3, {above})"])) == is_announced

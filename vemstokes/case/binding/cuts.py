@@ -61,7 +61,7 @@ def without_solids(case: Case, mesh: Mesh, sources: Mapping[str, str | float]) -
 
 def _divides(test: Expression, box: np.ndarray) -> bool:
     """Whether a solid holds some, but not all, of a fine grid of points inside the box (2, 2)."""
-    grid = np.meshgrid(*np.linspace(*box, 513)[1::2].T)
+    grid = np.meshgrid(*np.linspace(box[0], box[1], 513)[1::2].T)
     return bool(np.ptp(np.nan_to_num(evaluate([test], list(grid))[0])))
 
 

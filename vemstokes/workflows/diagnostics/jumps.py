@@ -25,6 +25,8 @@ FEWEST_STARTS, MOST_POINTS = 10_000, 2_000
 """Of the search for one surface, and of what is kept of it."""
 HARMLESS_JUMP = 0.01
 """A material that jumps by a smaller share of its value changes the flow by less than that."""
+ROUND_OFF = 1e-12
+"""Any larger jump of a force counts, since a pressure may bear all the rest of it."""
 
 
 def check_jumps(problem: Problem) -> None:
@@ -35,7 +37,7 @@ def check_jumps(problem: Problem) -> None:
                 "missed altogether. Put faces on the jump, as by meshing each material as a region.",
                 *(field.name, place),
             )
-    if problem.force and (place := _jump_in_a_cell(problem.mesh, problem.force, 0)):
+    if problem.force and (place := _jump_in_a_cell(problem.mesh, problem.force, ROUND_OFF)):
         log.warning(
             "The force jumps inside cells, as at %s. Even a fluid at rest then gets a false speed of up to the jump "
             "times h^2 / viscosity. Put faces on the jump, or smooth it out.",
