@@ -25,7 +25,7 @@ def watch(arguments: list[str]) -> None:
     from mpi4py import MPI
 
     from vemstokes.cli.main import main
-    from vemstokes.solvers.petsc import PetscRoute
+    from vemstokes.solvers.petsc.route import PetscRoute
 
     petsc.Log.begin()
     event, correct = petsc.Log.Event("Iterations"), PetscRoute.correct

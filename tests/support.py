@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 import vemstokes
 from vemstokes.analysis.errors.rates import convergence_rates, optimal_rate
 from vemstokes.analysis.record import Record
-from vemstokes.workflows.run import pipeline as run
+from vemstokes.workflows.run.pipeline import assemble, execute, prepare
 
 ROOT = Path(__file__).parents[1]
 SHARED_MESHES = ROOT.parent / "shared" / "meshes"
@@ -124,11 +125,14 @@ def assert_same_results(record, expected):
     assert stresses == pytest.approx(wanted, rel=1e-6, abs=1e-6 * np.abs(wanted).max())
 
 
-def system_of(monkeypatch, case, *mesh):
-    systems, solve_flow = [], run.solve_flow
-    monkeypatch.setattr(run, "solve_flow", lambda system, *rest: systems.append(system) or solve_flow(system, *rest))
-    vemstokes.solve(case, *mesh)
-    return systems[0]
+def system_of(case, *mesh):
+    return assemble(prepare(vemstokes.load_case(case), *mesh))
+
+
+def solve_by(routes, case, *mesh):
+    """On these routes, whatever the case would choose."""
+    plan = prepare(vemstokes.load_case(case), *mesh)
+    return execute(replace(plan, settings=replace(plan.settings, routes=tuple(routes))))
 
 
 def without_times(text):

@@ -13,7 +13,7 @@ UNNEEDED = {
     *("sympy", "matplotlib", "meshio", "PIL", "pyamg", "rich", "multiprocessing", "numpy.f2py", "numpy.testing"),
     *("scipy.special", "scipy.spatial", "scipy.ndimage", "scipy.io", "scipy.sparse.csgraph"),
     *("scipy.linalg", "scipy.sparse.linalg"),
-    *("vemstokes.meshfiles", "vemstokes.mesh.cutting", "vemstokes.system.multifrontal"),
+    *("vemstokes.meshfiles", "vemstokes.mesh.cutting", "vemstokes.solvers.direct.multifrontal"),
 }
 CASES = {
     "named": "solution: paper",

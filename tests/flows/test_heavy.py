@@ -9,7 +9,7 @@ from support import ROOT, warnings_in
 
 import vemstokes
 from vemstokes.mesh.generators import generate
-from vemstokes.solvers import multigrid
+from vemstokes.solvers.preconditioners import multigrid
 
 INPUTS = ROOT / "tests/inputs"
 

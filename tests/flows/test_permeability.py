@@ -14,7 +14,7 @@ import vemstokes
 from vemstokes.case.binding.problem import build_mesh
 from vemstokes.mesh.sides import SIDE_NAMES
 from vemstokes.output.vtk.vtu import write_mesh
-from vemstokes.solvers import driver
+from vemstokes.solvers import selection
 from vemstokes.workflows.run import permeability as workflow
 
 SPACING = np.array([2e-6, 3e-6, 2.5e-6])
@@ -163,8 +163,8 @@ def test_the_axes_share_their_set_up(case_of, monkeypatch, periodic, factorisati
         monkeypatch.setattr(module, name, lambda *given, **named: calls.append(label) or original(*given, **named))
 
     counted(workflow, "discretise", "space")
-    counted(driver, "ScalarRoute", "factors")
-    counted(driver, "CoupledRoute", "factors")
+    counted(selection, "ScalarRoute", "factors")
+    counted(selection, "CoupledRoute", "factors")
     tensor(case_of(pores((10, 10)), periodic))
     assert calls == ["space"] + ["factors"] * factorisations
 

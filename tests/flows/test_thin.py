@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from shapes import bearing, both_stresses, mapped, ring, rotation, solve_on, thin_flow
-from support import FLOW_CASES, ROOT, assert_same_results, patch_errors, warnings_in
+from support import FLOW_CASES, ROOT, assert_same_results, patch_errors, solve_by, warnings_in
 
 import vemstokes
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.quality.stretch import gap_widths
-from vemstokes.solvers import driver
+from vemstokes.solvers.selection import PIVOTED
 from vemstokes.workflows.run.pipeline import prepare
 
 INPUTS = ROOT / "tests/inputs"
@@ -137,12 +137,10 @@ def test_a_tolerance_below_the_floor_is_named_as_the_cause():
 
 
 @pytest.mark.parametrize("name", ["dirichlet-2d", "symmetric-2d", "drifting-2d", "slip-3d"])
-def test_the_pivoted_route_solves_every_kind_of_system(name, monkeypatch):
+def test_the_pivoted_route_solves_every_kind_of_system(name):
     case = FLOW_CASES[name] | {"mesh": FLOW_CASES[name]["mesh"] | {"n": 3}, "solver": "direct"}
     usual = vemstokes.solve(case).record
-    for route in ("ScalarRoute", "CoupledRoute"):
-        monkeypatch.setattr(driver, route, lambda system, **_: driver.PivotedRoute(system))
-    pivoted = vemstokes.solve(case).record
+    pivoted = solve_by([PIVOTED], case).record
     assert pivoted["solver"]["iterations"] <= 4
     assert_same_results(pivoted, usual)
 

@@ -9,7 +9,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 from comparing import print_comparisons
 from rank_cases import CASES
 
-from vemstokes.solvers import partition
+from vemstokes.solvers.petsc import partition
 from vemstokes.workflows.run import owners
 
 

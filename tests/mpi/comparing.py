@@ -20,7 +20,7 @@ def print_comparisons(cases):
     serial = {name: one for share in ranks.gather_on_first(alone) for name, one in share.items()}
     team.set_team(ranks)
     for name, (case, mesh) in cases.items():
-        with patch("vemstokes.workflows.run.plan.choose_method", return_value="petsc"):
+        with patch("vemstokes.solvers.selection.choose_method", return_value="petsc"):
             found = _solved(case, mesh)
         if ranks.rank == 0:
             print(json.dumps({"name": name} | _compared(found, serial[name])), flush=True)

@@ -9,7 +9,7 @@ import pytest
 from comparing import assert_same_expansions
 from launching import launch, mpirun, write_case
 from scipy.io import loadmat
-from support import PROGRAM, assert_same_results, records, run_program
+from support import PROGRAM, ROOT, assert_same_results, records, run_program
 
 from vemstokes.meshfiles.reading import read_mesh
 
@@ -56,7 +56,7 @@ def test_a_rank_that_the_others_never_hear_from_ends_them_all(cli):
     script = (
         "from vemstokes.cli.main import main\n"
         "from vemstokes.runtime import launchers, mpi\n"
-        "from vemstokes.solvers.distribution import Layout\n"
+        "from vemstokes.solvers.petsc.distribution import Layout\n"
         "mpi.PATIENCE_SECONDS = 0.3\n"
         "def fail(*_): raise MemoryError\n"
         "if launchers.launch().rank == 1: Layout.scatter = fail\n"
@@ -69,8 +69,8 @@ def test_a_rank_that_the_others_never_hear_from_ends_them_all(cli):
 def test_a_factorisation_and_another_partitioner_take_over_with_one_notice_each(cli):
     script = (
         "from vemstokes.cli.main import main\n"
-        "from vemstokes.solvers import driver\n"
-        "driver.TRIAL_ITERATIONS['petsc'] = 3\n"
+        "from vemstokes.solvers import linear\n"
+        "linear.TRIAL_ITERATIONS['petsc'] = 3\n"
         "main()\n"
     )
     arguments = "run", write_case(), "--n", 8, "--no-files", "--format", "json"
@@ -107,3 +107,16 @@ def test_check_and_init_speak_once(cli):
     (record,) = records(mpirun(2, "check", "case.yaml").stdout)
     (expected,) = records(cli("check", "case.yaml", "--format", "json").out)
     assert (record["solver"]["method"], record["mesh"]) == ("petsc", expected["mesh"])
+
+
+def test_a_second_load_and_a_border_on_ranks():
+    script = (
+        "from borders import CHECKS\n"
+        "from vemstokes.runtime import communicator, mpi\n"
+        "communicator.set_team(ranks := mpi.MpiTeam(2))\n"
+        "for check in CHECKS:\n"
+        "    with ranks.together(): check('petsc')\n"
+        "print('checked')\n"
+    )
+    result = launch(2, sys.executable, "-c", script, cwd=ROOT / "tests")
+    assert (result.returncode, result.stdout.count("checked")) == (0, 2), result.stderr

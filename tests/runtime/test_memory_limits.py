@@ -13,8 +13,9 @@ from support import PROGRAM
 import vemstokes
 from vemstokes.runtime import memory, threads
 from vemstokes.runtime.communicator import Team
+from vemstokes.solvers.selection import choose_method
+from vemstokes.system.workload import Workload
 from vemstokes.vem.space import Sizes
-from vemstokes.workflows.run.cost_model import Workload, choose_method
 from vemstokes.workflows.study import workers
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the limits are read from Linux's /proc")

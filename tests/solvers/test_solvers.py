@@ -1,14 +1,18 @@
 import numpy as np
 import pytest
-from support import FLOW_CASES, assert_same_results
+from support import FLOW_CASES, assert_same_results, system_of
 
 import vemstokes
 from vemstokes.runtime import memory, threads
 from vemstokes.runtime.communicator import ALONE
-from vemstokes.solvers import driver, factorisation, krylov
+from vemstokes.solvers import linear, selection
+from vemstokes.solvers.direct import factorisation
+from vemstokes.solvers.krylov import methods
+from vemstokes.solvers.krylov.route import IterativeRoute
+from vemstokes.solvers.selection import choose_method
+from vemstokes.system import workload
+from vemstokes.system.workload import Workload
 from vemstokes.vem.space import Sizes
-from vemstokes.workflows.run import cost_model as planning
-from vemstokes.workflows.run.cost_model import Workload, choose_method
 
 PAPER = {"mesh": {"family": "hexagons", "n": 12}, "k": 2, "solution": "paper"}
 CHANNEL = {"left": {"velocity": ["4*y*(1 - y)", 0]}, "right": "outflow", "default": "no-slip"}
@@ -48,10 +52,10 @@ def test_a_long_channel_takes_few_iterations(solver):
 
 
 def test_auto_falls_back_on_the_direct_solver(monkeypatch, caplog):
-    monkeypatch.setattr(Workload, "is_quicker_direct", lambda self, **_: False)
-    monkeypatch.setattr(planning, "STRETCH_LIMIT", np.inf)
-    monkeypatch.setattr(Workload, "gaps_fit", lambda *_: False)
-    monkeypatch.setitem(driver.TRIAL_ITERATIONS, "iterative", 40)
+    monkeypatch.setattr(selection, "is_quicker_direct", lambda *_, **__: False)
+    monkeypatch.setattr(selection, "factor_memory", lambda _: np.inf)
+    monkeypatch.setattr(workload, "STRETCH_LIMIT", np.inf)
+    monkeypatch.setitem(linear.TRIAL_ITERATIONS, "iterative", 40)
     mesh = {"family": "quads", "n": 16, "box": [[0, 1000], [0, 1]]}
     solution = vemstokes.solve({"mesh": mesh, "boundaries": CHANNEL})
     assert solution.record["solver"]["method"] == "direct"
@@ -72,20 +76,19 @@ def test_no_convergence_is_a_failure_with_both_residuals(cli, method, setting):
 
 
 def test_short_cycles_save_memory_and_lose_little(monkeypatch):
-    case = PAPER | {"solver": "iterative"}
-    whole, lengths, arnoldi = vemstokes.solve(case).record, [], krylov._arnoldi
-
-    def counted(*arguments):
-        lengths.append(0)
-        for step in arnoldi(*arguments):
-            lengths[-1] += 1
-            yield step
-
-    monkeypatch.setattr(krylov, "LEAN_NUMBERS", 0)
-    monkeypatch.setattr(krylov, "_arnoldi", counted)
-    assert_same_results(vemstokes.solve(case).record, whole)
-    assert max(lengths) <= 15 < whole["solver"]["iterations"]
-    assert sum(lengths) < 1.2 * whole["solver"]["iterations"]
+    operator = system_of(PAPER).operator
+    residual = np.random.default_rng(0).standard_normal(operator.size)
+    residual, route = operator.null_space.remove(residual), IterativeRoute(operator, "gaps")
+    whole, steps = route.correct(residual, 1e-9, 100)
+    monkeypatch.setattr(methods, "LEAN_NUMBERS", 0)
+    vectors = []
+    monkeypatch.setattr(
+        np, "empty", lambda shape, *kind, **keys: vectors.append(np.zeros(shape, *kind, **keys)) or vectors[-1]
+    )
+    restarted, more = route.correct(residual, 1e-9, 100)
+    assert vectors[0].shape == (101, operator.size)
+    assert vectors[0].any(axis=1).sum() <= 17 < steps <= more < 1.2 * steps
+    assert restarted / operator.scales == pytest.approx(whole / operator.scales, abs=1e-6)
 
 
 @pytest.mark.parametrize("walls", ["no-slip", "slip", {"slip_length": 0.01}])
@@ -127,7 +130,7 @@ def test_the_thread_count_follows_affinity_and_omp(monkeypatch):
 
 def test_auto_chooses_by_dimension_size_and_memory(monkeypatch):
     def choice(dimension, cells, gigabytes):
-        for module in (memory, planning):
+        for module in (memory, selection):
             monkeypatch.setattr(module, "available_memory", lambda: gigabytes * 1e9)
         return choose_method(
             "auto", Workload(Sizes(dimension, 2), cells, cells * (3 if dimension == 2 else 7.5)), ALONE

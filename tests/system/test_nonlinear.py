@@ -30,22 +30,22 @@ def test_newtons_step_cancels_the_residual_to_first_order(name):
     equations = NonlinearSystem(plan.equations, stokes)
 
     def random_state():
-        unknowns = rng.standard_normal(stokes.size)
-        stokes.constraints.project(stokes.split(unknowns)[0])
-        velocity, pressure = stokes.expand(unknowns)
+        unknowns = rng.standard_normal(stokes.operator.size)
+        stokes.operator.constraints.project(stokes.operator.split(unknowns)[0])
+        velocity, pressure = (state := stokes.expand(unknowns)).velocity, state.pressure
         return State(Velocity(velocity.face_moments, rng.standard_normal(velocity.cell_moments.shape)), pressure)
 
     state = random_state()
     system = equations.linearise(state, 1.0)
     unknowns = system.unknowns(random_state())
-    target = State(*system.expand(unknowns))
+    target = system.expand(unknowns)
     direction, step = target - state, 1e-6
     ahead, behind = (equations.residual(state + sign * step * direction, 1.0) for sign in (1, -1))
     predicted = (equations.residual(state, 1.0) + 0.5 / step * (ahead - behind)).velocity
-    linear = -system.split(system.scaled_residual(unknowns) / system.scales)[0]
+    linear = -system.operator.split(system.scaled_residual(unknowns) / system.operator.scales)[0]
     scale = np.abs(linear).max()
     assert (
-        np.abs(predicted.face_moments[system.constraints.free_faces].reshape(linear.shape) - linear).max()
+        np.abs(predicted.face_moments[system.operator.constraints.free_faces].reshape(linear.shape) - linear).max()
         < 1e-6 * scale
     )
     assert np.abs(predicted.cell_moments).max() < 1e-6 * scale

@@ -26,7 +26,7 @@ def test_matrices_agree_with_scikit_fem(family, scheme):
     points = grid.points + np.random.default_rng(1).uniform(-0.05, 0.05, grid.points.shape)
     mesh, dimension = Mesh(points, grid.faces, grid.cell_faces, grid.face_cells), grid.dimension
     case = vemstokes.load_case({"mesh": "given", "k": 1, "scheme": scheme, "boundaries": {"default": "no-slip"}})
-    operators = assemble_plan(prepare(case, mesh)).operators
+    operators = assemble_plan(prepare(case, mesh)).operator.cells
     batches, rows = operators.batches, operators.rows
     stiffness = assemble([batch.stiffness for batch in batches], rows, rows, (mesh.face_count,) * 2).toarray()
     gradient = assemble(

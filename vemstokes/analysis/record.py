@@ -85,6 +85,8 @@ class SolverSummary:
     method: str
     iterations: int
     residual: float
+    route: str | None = None
+    precision: str | None = None
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,31 @@
 """The discrete solution."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vemstokes.analysis.record import Record
+from vemstokes.analysis.record import Json, Record
 from vemstokes.analysis.walls.stresses import Walls
 from vemstokes.errors import InputError, format_point
 from vemstokes.mesh.locate import locate
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.vem.basis import Basis
 from vemstokes.vem.discretisation import Velocity
+
+
+class _PlainRecord:
+    """A field that takes a `Record` or its plain form. It stays typed until a script reads it, and may change it."""
+
+    def __get__(self, solution: "Solution | None", owner: type) -> Json:
+        if solution is None:
+            return None  # type: ignore[return-value]
+        solution._record = solution.plain_record()
+        return solution._record
+
+    def __set__(self, solution: "Solution", record: Record | Json | None) -> None:
+        solution._record = {} if record is None else record
 
 
 @dataclass(eq=False, repr=False)
@@ -39,10 +52,13 @@ class Solution:
     pressure_modes: np.ndarray
     velocity_modes: np.ndarray
     gradient_modes: np.ndarray
-    record: dict[str, Any] = field(default_factory=dict)
+    record: _PlainRecord = _PlainRecord()
     case: dict[str, Any] = field(default_factory=dict)
     cell_fields: dict[str, np.ndarray] = field(default_factory=dict)
     walls: Walls | None = None
+
+    if TYPE_CHECKING:
+        _record: Record | Json = field(init=False)
 
     def __repr__(self) -> str:
         return f"<Solution of order {self.k} on {self.mesh!r}>"
@@ -54,10 +70,14 @@ class Solution:
     @property
     def typed_record(self) -> Record:
         """The record as the program handles it; `record` is its plain form, for scripts."""
-        return Record.from_json(self.record)
+        return self._record if isinstance(self._record, Record) else Record.from_json(self._record)
+
+    def plain_record(self) -> Json:
+        """For writing it, which leaves it typed."""
+        return self._record.to_json() if isinstance(self._record, Record) else self._record
 
     def with_record(self, record: Record) -> "Solution":
-        return replace(self, record=record.to_json())
+        return replace(self, record=record)
 
     @property
     def errors(self) -> dict[str, float]:

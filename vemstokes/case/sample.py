@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,14 @@ def at_rest(case: Case) -> Case:
     return validate_case(data, case.source, ())
 
 
+class Facts(NamedTuple):
+    """The properties of a `Sample` that a part of its mesh does not show."""
+
+    periodic_axes: list[int]
+    measure: float
+    has_way_through: list[bool]
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     """A case `at_rest`, and its problem."""
@@ -55,7 +63,7 @@ class Sample:
         mesh, spec = self.problem.mesh, self.case.mesh
         if isinstance(spec, FamilySpec):
             return np.array(spec.box or [find_family(spec.family).extent] * mesh.dimension) * (spec.scale or 1)
-        return np.array(mesh.origin.get("box") or np.stack([mesh.points.min(axis=0), mesh.points.max(axis=0)], axis=1))
+        return np.array(mesh.origin.get("box") or mesh.box.T)
 
     @cached_property
     def shifts(self) -> np.ndarray:
@@ -95,9 +103,8 @@ class Sample:
             for axis in range(mesh.dimension)
         ]
 
-    def facts(self) -> dict[str, Any]:
-        """The properties that a part of the mesh does not show."""
-        return {name: getattr(self, name) for name in ("box", "periodic_axes", "measure", "has_way_through")}
+    def facts(self) -> Facts:
+        return Facts(self.periodic_axes, self.measure, self.has_way_through)
 
     def side(self, axis: int, end: int) -> np.ndarray:
         """The faces on a side of the box."""
@@ -105,12 +112,12 @@ class Sample:
         distances = np.abs(mesh.face_geometry.centroids[mesh.boundary_faces, axis] - self.box[axis, end])
         return mesh.boundary_faces[distances <= FLATNESS * np.ptp(self.box[axis])]
 
-    def jumps(self, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    def jumps(self, axis: int, is_periodic: bool) -> tuple[np.ndarray, np.ndarray]:
         """Faces (n,), and the pressures (n,) on them that give a mean gradient of -1 along the axis.
 
         A uniform force on a periodic sample is the same as a jump of the pressure across its pairs.
         """
-        if axis in self.periodic_axes:
+        if is_periodic:
             return self.problem.periodic[:, 1], -self.shifts[:, axis]
         inlet = self.side(axis, 0)
         return inlet, np.full(len(inlet), np.ptp(self.box[axis]))

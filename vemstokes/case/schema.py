@@ -233,6 +233,19 @@ class SolverSpec(Section):
     def _accept_bare_method(cls, value: Any) -> Any:
         return value if isinstance(value, dict | cls) else {"method": value}
 
+    @property
+    def petsc_options(self) -> dict[str, Any]:
+        """Without their dashes, from a mapping or from a text as on PETSc's command line."""
+        if isinstance(self.options, dict):
+            return {name.lstrip("-"): value for name, value in self.options.items()}
+        parsed, name = dict[str, Any](), ""
+        for word in self.options.split():
+            if word[:1] == "-" and word.lstrip("-")[:1].isalpha():
+                parsed[name := word.lstrip("-")] = None
+            elif name:
+                parsed[name] = word
+        return parsed
+
 
 class AdaptSpec(Section):
     """When adaptive refinement stops, and the share of the estimate that each step refines."""

@@ -131,7 +131,7 @@ class MpiTeam(Team):
             self._is_checked = was_checked
 
     def on_first(self, action: Callable[[], Result]) -> Result:
-        return self._world.bcast(self.first_only(action))
+        return self._large.bcast(self.first_only(action))
 
     @contextmanager
     def together(self) -> Iterator[None]:

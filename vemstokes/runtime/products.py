@@ -1,7 +1,6 @@
 """Products of a sparse matrix with a few vectors, on all threads."""
 
 import numpy as np
-from numpy.typing import DTypeLike
 from scipy import sparse
 
 from vemstokes.runtime.threads import in_turns
@@ -20,9 +19,8 @@ def with_narrow_indices(matrix: sparse.sparray) -> sparse.csr_array:
 class Strips:
     """A matrix in strips of rows, each of which stays in the cache from one vector to the next."""
 
-    def __init__(self, matrix: sparse.sparray, dtype: DTypeLike = float) -> None:
+    def __init__(self, matrix: sparse.sparray) -> None:
         matrix = with_narrow_indices(matrix)
-        matrix.data = matrix.data.astype(dtype, copy=False)
         cuts = np.searchsorted(matrix.indptr, np.arange(STRIP_ENTRIES, matrix.nnz, STRIP_ENTRIES))
         self.shape, edges = matrix.shape, np.unique([0, *cuts, matrix.shape[0]])
         self._strips = [(rows, matrix[rows]) for rows in map(slice, edges, edges[1:])]

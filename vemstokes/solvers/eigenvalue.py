@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from vemstokes.errors import SolveError
-from vemstokes.solvers.factorisation import factorise
+from vemstokes.solvers.direct.factorisation import factorise
 
 LANCZOS_VECTORS = 60
 SHIFT = 1e-14

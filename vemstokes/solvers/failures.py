@@ -6,16 +6,16 @@ import numpy as np
 
 from vemstokes.errors import SolveError
 from vemstokes.solvers.stopping import TRUSTED, Attempt
-from vemstokes.system.hardships import hardships
-from vemstokes.system.linear import LinearSystem
+from vemstokes.system.conditioning import causes_of_ill_conditioning
+from vemstokes.system.operator.stokes import Operator
 
 
-def failure(system: LinearSystem, attempts: Sequence[Attempt]) -> SolveError:
+def failure(operator: Operator, attempts: Sequence[Attempt]) -> SolveError:
     """For the attempts of one method, none of which converged."""
     last = attempts[-1]
     if not np.isfinite(last.residual):
         return SolveError("The solve overflowed. Check the data for huge values, and the mesh for nearly flat cells.")
-    causes = hardships(system)
+    causes = causes_of_ill_conditioning(operator)
     blame = f" here, where {' and '.join(cause for cause, _ in causes)}" if causes else ""
     remedies = [remedy for _, remedy in causes]
     if not last.has_stalled:
@@ -27,7 +27,7 @@ def failure(system: LinearSystem, attempts: Sequence[Attempt]) -> SolveError:
     else:
         explanation = f"It stalls{blame}. "
     if last.method != "direct" and not last.is_at_floor:
-        remedies.append("use `solver: direct`" if system.halo.team.size == 1 else "use `options: {pc_type: lu}`")
+        remedies.append("use `solver: direct`" if operator.halo.team.size == 1 else "use `options: {pc_type: lu}`")
     advice = ", or ".join(remedies or ["look for nearly flat cells with `vemstokes mesh info`"])
     return SolveError(
         f"The {last.method} solver did not converge: after {sum(attempt.iterations for attempt in attempts)} "

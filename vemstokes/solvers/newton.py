@@ -2,16 +2,17 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from vemstokes.errors import SolveError
 from vemstokes.runtime import progress
-from vemstokes.solvers.driver import Outcome
+from vemstokes.solvers.linear import Outcome
 from vemstokes.solvers.stopping import relative_residual
 from vemstokes.system.linear import LinearSystem
-from vemstokes.system.nonlinear import NonlinearSystem
+from vemstokes.system.nonlinear import NonlinearSystem, residual_scales
 from vemstokes.system.state import State
 
 log = logging.getLogger(__name__)
@@ -21,7 +22,7 @@ DEFAULT_TOLERANCE, ROUGH_TOLERANCE, NEGLIGIBLE_CHANGE = 1e-11, 1e-4, 1e-10
 MOST_STEPS, MOST_STEPS_IN_A_STAGE, MOST_STEPS_IN_ALL = 100, 12, 200
 """Without inertia; at each share of it; and over all shares."""
 LOAD_NOISE = 100 * float(np.finfo(float).eps)
-"""Each linearisation rounds the load that the resting pressure bears anew, by up to this share of it."""
+"""Each linearisation rounds the load that the hydrostatic pressure bears anew, by up to this share of it."""
 SMALLEST_ADVANCE = 0.02
 """Continuation gives up when it cannot raise the inertia by this share of what it has reached."""
 
@@ -30,16 +31,12 @@ LinearSolve = Callable[[LinearSystem, State, float], tuple[State, Outcome]]
 """Solves a linearisation from the state at which it was made, until its residual has fallen by some factor."""
 
 
-@dataclass(frozen=True)
-class Converged:
-    """The solution, with the system that is linearised there. `steps` are Newton's, and `iterations` the solver's."""
+class Converged(NamedTuple):
+    """The solution, the system that is linearised there, and the `outcome` of all linear solves together."""
 
     state: State
     system: LinearSystem
-    method: str
-    steps: int
-    iterations: int
-    residual: float
+    outcome: Outcome
 
 
 class NoConvergence(SolveError):
@@ -51,46 +48,38 @@ class NoConvergence(SolveError):
 
 
 class Newton:
-    """`renew` announces a new matrix to the linear solver. `first` is the Stokes solve that gives the start."""
+    """`first` is the Stokes solve that gives the start. `steps` counts those that were taken."""
 
-    def __init__(
-        self,
-        equations: NonlinearSystem,
-        solve: LinearSolve,
-        renew: Callable[[], None],
-        tolerance: float | None,
-        first: Outcome,
-    ) -> None:
-        self._equations, self._solve, self._renew = equations, solve, renew
-        self._tolerance = tolerance or DEFAULT_TOLERANCE
-        self._steps, self._iterations, self._method = 0, first.iterations, first.method
+    def __init__(self, equations: NonlinearSystem, solve: LinearSolve, tolerance: float | None, first: Outcome) -> None:
+        self._equations, self._solve, self._tolerance = equations, solve, tolerance or DEFAULT_TOLERANCE
+        self.steps, self._outcome = 0, first
         self._cause: SolveError | None = None
 
     def solve(self, state: State) -> Converged:
         equations, reached, advance = self._equations, 0.0, 1.0
-        if equations.unborne_share < LOAD_NOISE:  # the fluid is at rest, and any shear rate would be round-off's
+        if equations.driving_share < LOAD_NOISE:  # the fluid is at rest, and any shear rate would be round-off's
             state = State((0 * state).velocity, state.pressure)
             return Converged(
-                state, equations.linearise(state, 1.0), self._method, 0, self._iterations, equations.unborne_share
+                state, equations.linearise(state, 1.0), replace(self._outcome, residual=equations.driving_share)
             )
         if equations.has_rheology:
             result = self._stage(state, 0.0, ROUGH_TOLERANCE if equations.has_inertia else self._tolerance)
             if result is None:
-                raise NoConvergence(None, self._steps, self._cause)
+                raise NoConvergence(None, self.steps, self._cause)
             if not equations.has_inertia:
                 return result
             state = result.state
-        while self._steps < MOST_STEPS_IN_ALL and advance > SMALLEST_ADVANCE * reached + 1e-9:
-            share, before = min(1.0, reached + advance), self._steps
+        while self.steps < MOST_STEPS_IN_ALL and advance > SMALLEST_ADVANCE * reached + 1e-9:
+            share, before = min(1.0, reached + advance), self.steps
             result = self._stage(state, share, self._tolerance if share == 1 else ROUGH_TOLERANCE)
             if result is None:
                 advance = (share - reached) / (2.5 if reached else 4)
             elif share == 1:
                 return result
             else:
-                advance *= 3 if self._steps - before <= 4 else 1.5
+                advance *= 3 if self.steps - before <= 4 else 1.5
                 state, reached = result.state, share
-        raise NoConvergence(reached, self._steps, self._cause)
+        raise NoConvergence(reached, self.steps, self._cause)
 
     def _stage(self, state: State, share: float, tolerance: float) -> Converged | None:
         """The solution at one share of the inertia, or None if it is not in reach from `state`."""
@@ -100,24 +89,26 @@ class Newton:
         for step in range(limit + 1):
             system = equations.linearise(state, share)
             residual, norm = _residual(system, state)
-            is_noise = norm < LOAD_NOISE * system.scaled_resting_load()
+            is_noise = norm < LOAD_NOISE * system.hydrostatic_norm()
             at_share = f" at {share:.3g} of the density" if 0 < share < 1 else ""
             damped = f", step length {length:.2g}" if length != 1 else ""
-            log.info("Newton step %d%s: residual %.1e%s", self._steps, at_share, residual, damped)
+            log.info("Newton step %d%s: residual %.1e%s", self.steps, at_share, residual, damped)
             progress.advance(float(np.clip(np.log(residual + 1e-300) / np.log(tolerance), 0, 1)))
             if residual <= tolerance or change <= NEGLIGIBLE_CHANGE or (is_noise and norm > previous / 3):
-                return Converged(state, system, self._method, self._steps, self._iterations, residual)
+                return Converged(state, system, replace(self._outcome, residual=residual))
             if not np.isfinite(residual) or step == limit:
                 return None
-            self._steps, previous = self._steps + 1, norm
-            self._renew()
+            self.steps, previous = self.steps + 1, norm
             try:
                 target, outcome = self._solve(system, state, self._reduction(residual, tolerance))
             except SolveError as failure:
                 self._cause = failure
                 return None
-            self._iterations, self._method, self._cause = self._iterations + outcome.iterations, outcome.method, None
-            direction, weights = target - state, system.state_scales()
+            self._outcome, self._cause = (
+                replace(outcome, iterations=self._outcome.iterations + outcome.iterations),
+                None,
+            )
+            direction, weights = target - state, residual_scales(system.operator)
             del system
             change = norm_of(direction.velocity) / (norm_of(target.velocity) or 1)
             length = 1.0
@@ -131,7 +122,7 @@ class Newton:
 
     def _reduction(self, residual: float, tolerance: float) -> float:
         """How far a linear solve need go. Far from the solution little will do, but a factor gives digits free."""
-        loosest = 1e-6 if self._method == "direct" else 1e-3
+        loosest = 1e-6 if self._outcome.route.method == "direct" else 1e-3
         return min(loosest, max(residual, 0.1 * tolerance / residual))
 
     def _backtrack(self, state: State, direction: State, share: float, weights: State) -> float:
@@ -171,8 +162,11 @@ class Newton:
 
 def _residual(system: LinearSystem, state: State) -> tuple[float, float]:
     """The relative residual, by the linear solvers' measure or the cell moments' if that is larger; and its norm."""
-    unknowns, initial = system.unknowns(state), system.halo.norm(system.scaled_residual(np.zeros(system.size)))
-    gaps, discretisation = system.expand(unknowns)[0].cell_moments - state.velocity.cell_moments, system.discretisation
-    inside = discretisation.mesh.cell_halo.norm(gaps) / (discretisation.norm(state.velocity) or 1)
+    unknowns, initial = system.unknowns(state), system.norm(system.scaled_residual(np.zeros(system.operator.size)))
+    gaps, discretisation = (
+        system.expand(unknowns).velocity.cell_moments - state.velocity.cell_moments,
+        system.operator.discretisation,
+    )
+    inside = system.operator.volumes.halo.norm(gaps) / (discretisation.norm(state.velocity) or 1)
     residual = system.scaled_residual(unknowns)
-    return max(relative_residual(system, unknowns, residual, initial), inside), system.halo.norm(residual)
+    return max(relative_residual(system, unknowns, residual, initial), inside), system.norm(residual)

@@ -1,12 +1,11 @@
 """Iterating with one route until the true residual is small enough, or until that is hopeless."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from functools import partial
 
 import numpy as np
 
-from vemstokes.solvers.direct import FactorisedRoute
-from vemstokes.solvers.superposition import holding_fluxes
+from vemstokes.solvers.bordering import BorderedBackend
 from vemstokes.system.linear import LinearSystem
 
 DEFAULT_TOLERANCES = {"direct": 1e-14, "iterative": 1e-12, "petsc": 1e-12}
@@ -17,11 +16,6 @@ DEFECT_ROOM, LARGEST_DEFECT = 3.0, 1e-5
 TRUSTED = 1e-8
 """A solve that ends at the round-off floor must have a relative residual, or a last relative correction, below this."""
 _EPSILON = float(np.finfo(float).eps)
-
-
-class Backend(Protocol):
-    def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
-        """A change of x that brings the scaled `residual` towards the norm `target`, and the iterations it took."""
 
 
 @dataclass(frozen=True)
@@ -55,27 +49,27 @@ class Attempt:
 
 def relative_residual(system: LinearSystem, solution: np.ndarray, residual: np.ndarray, initial: float) -> float:
     """What must meet the tolerance, for a scaled `residual` and the norm |S b|."""
-    return max(system.halo.norm(residual) / (initial or 1), system.velocity_defect(solution, residual) / DEFECT_ROOM)
+    return max(system.norm(residual) / (initial or 1), system.velocity_defect(solution, residual) / DEFECT_ROOM)
 
 
-def iterate(system: LinearSystem, backend: Backend, goal: Goal, start: np.ndarray | None = None) -> Attempt:
+def iterate(system: LinearSystem, backend: BorderedBackend, goal: Goal, start: np.ndarray | None = None) -> Attempt:
     """Stop when |S (b - K x)| <= tolerance |S b|, with S the system's scaling, and the velocity's defect is as small.
 
     Round-off keeps the residual above about eps |x / S|, and the default tolerance gives way to that floor. A
-    tolerance that the user set gives way only as far as it is met against the whole load, resting part included.
+    tolerance that the user set gives way only as far as it is met against the whole load, hydrostatic part included.
     """
-    method, tolerance, limit = goal.method, goal.tolerance, goal.limit
-    solution, is_factorised = np.zeros(system.size), isinstance(backend, FactorisedRoute)
-    correct, residual = holding_fluxes(system, backend.correct), system.scaled_residual(solution)
-    initial = norm = system.halo.norm(residual)
+    operator, method, tolerance, limit = system.operator, goal.method, goal.tolerance, goal.limit
+    solution, is_factorised = np.zeros(operator.size), backend.is_exact
+    correct, residual = partial(backend.correct, system), system.scaled_residual(solution)
+    initial = norm = system.norm(residual)
     aim = min(tolerance, LOOSEST_TOLERANCES[method]) if tolerance else DEFAULT_TOLERANCES[method]
     if start is not None:
         solution, residual = start.copy(), system.scaled_residual(start)
-        norm = system.halo.norm(residual)
+        norm = system.norm(residual)
         aim = max(aim, goal.reduction * relative_residual(system, start, residual, initial))
     required, ceiling = (
         min(aim * initial, norm / 2),
-        tolerance * (initial + system.scaled_resting_load()) if tolerance else np.inf,
+        tolerance * (initial + system.hydrostatic_norm()) if tolerance else np.inf,
     )
     iterations, floor, change, defect, has_stalled = 0, 0.0, 1.0, 0.0, False
 
@@ -93,20 +87,20 @@ def iterate(system: LinearSystem, backend: Backend, goal: Goal, start: np.ndarra
         correction, steps = correct(residual, target, limit - iterations)
         solution += correction
         iterations += steps
-        residual, size = system.scaled_residual(solution), system.halo.norm(solution / system.scales)
-        previous_norm, norm, floor = norm, system.halo.norm(residual), 4 * _EPSILON * size
-        previous_change, change = change, system.halo.norm(correction / system.scales) / (size or 1)
+        residual, size = system.scaled_residual(solution), operator.halo.norm(solution / operator.scales)
+        previous_norm, norm, floor = norm, system.norm(residual), 4 * _EPSILON * size
+        previous_change, change = change, operator.halo.norm(correction / operator.scales) / (size or 1)
         del correction  # or it would add to the peak of the next
         defect = system.velocity_defect(solution, residual)
         required = aim * (min(initial, DEFECT_ROOM * norm / defect) if defect else initial)
         has_stalled = norm > (0.5 if norm < 100 * floor else 0.95) * previous_norm and iterations < limit
         has_stalled &= not (is_hidden and is_factorised and TRUSTED < change < 0.5 * previous_change)
     is_done = has_converged()
-    is_even = system.structure.is_laplacian and defect <= DEFAULT_TOLERANCES["iterative"]
+    is_even = operator.structure.is_laplacian and defect <= DEFAULT_TOLERANCES["iterative"]
     if is_done and is_factorised and tolerance is None and norm > 0 and not (goal.reduction or is_even):
         # Where a stiff part sets the floor, a soft part can still gain digits, and here they are cheap.
         correction, steps = correct(residual, norm / 1000, 20)
         solution, iterations = solution + correction, iterations + steps
-        norm = system.halo.norm(system.scaled_residual(solution))
+        norm = system.norm(system.scaled_residual(solution))
     scale = initial or 1.0
     return Attempt(solution, method, iterations, norm / scale, floor / scale, required / scale, is_done, has_stalled)

@@ -21,20 +21,22 @@ log = logging.getLogger(__name__)
 def require_balanced_loads(system: LinearSystem, equations: Equations) -> None:
     """Refuse more work than round-off, quadrature and facets explain. The loads of an exact solution always balance.
 
-    The facets' share is one of the loads that the resting pressure leaves, so a fluid's weight excuses nothing.
+    The facets' share is one of the loads that the hydrostatic pressure leaves, so a fluid's weight excuses nothing.
     """
-    problem, motions, space = equations.problem, equations.motions, system.discretisation.space
+    problem, motions, space = equations.problem, equations.motions, system.operator.discretisation.space
     if problem.is_manufactured or not motions:
         return
     order = data_order(space.mesh, space.k + 2)
     (works, sizes), *others = (_works(space, problem, motions, other) for other in (order, order + 1, 2 * order))
-    team, halo, in_cells = space.mesh.team, system.constraints.halo, system.operators.loads()[0]
+    team, halo, in_cells = space.mesh.team, system.operator.constraints.halo, system.load.from_cells
     doubts = 3 * team.sum(np.max([np.abs(other - works) for other, _ in others], axis=0).sum(axis=0))
-    for index, (motion, unknowns) in enumerate(zip(motions, system.motions, strict=True)):
+    for index, (motion, unknowns) in enumerate(zip(motions, system.operator.rigid_modes, strict=True)):
         if motion.is_driven:  # a pressure drop bears the work
             continue
         by_face = (
-            (system.split(system.loads)[0] * unknowns).reshape(-1, space.sizes.face * space.mesh.dimension).sum(axis=1)
+            (system.operator.split(system.load.forces)[0] * unknowns)
+            .reshape(-1, space.sizes.face * space.mesh.dimension)
+            .sum(axis=1)
         )
         net = halo.total(by_face)
         if equations.scheme == "paper":  # its load may be too coarse to show the torque that the force has

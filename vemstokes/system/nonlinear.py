@@ -3,8 +3,8 @@
 import numpy as np
 
 from vemstokes.system.building import build_system
-from vemstokes.system.flow_rates import flux_weights
 from vemstokes.system.linear import LinearSystem
+from vemstokes.system.operator.stokes import Operator
 from vemstokes.system.state import State
 from vemstokes.vem.discretisation import Velocity
 from vemstokes.vem.element import Elements
@@ -12,36 +12,38 @@ from vemstokes.vem.equations import Equations
 
 
 class NonlinearSystem:
-    """`share` scales the inertia. The `stokes` system lends its discretisation, resting pressure and lifting.
+    """`share` scales the inertia. The `stokes` system lends its discretisation, lifting and hydrostatic pressure.
 
-    `unborne_share` is what the resting pressure leaves of the loads, relative to what it bears; infinite if walls move.
+    `driving_share` is what that pressure leaves of the load, relative to what it bears. It is infinite if walls move.
     """
 
     def __init__(self, equations: Equations, stokes: LinearSystem) -> None:
-        self._equations, self.discretisation = equations, stokes.discretisation
-        self._resting_pressure, self._lifting = stokes.resting_pressure, stokes.lifting
-        fluxes = flux_weights(stokes.discretisation, equations.problem.pairs)
-        free = [one for one, motion in zip(stokes.motions, equations.motions, strict=True) if not motion.is_driven]
-        self._velocity_halo = stokes.halo.subset(np.arange(stokes.velocity_size))
-        self._unbalanced = self._velocity_halo.orthonormal([*free, *fluxes], stokes.velocity_size)
+        operator, self._load = stokes.operator, stokes.load
+        self.equations, self.discretisation = equations, operator.discretisation
+        columns = [operator.split(column)[0] for column in stokes.border.columns.T] if stokes.border else []
+        free = [
+            mode for mode, motion in zip(operator.rigid_modes, equations.motions, strict=True) if not motion.is_driven
+        ]
+        self._velocity_halo = operator.halo.subset(np.arange(operator.velocity_size))
+        self._unbalanced = self._velocity_halo.orthonormal([*free, *columns], operator.velocity_size)
         self.has_inertia = equations.problem.density is not None
         self.has_rheology = equations.problem.viscosity.has_shear_rate
-        unborne, borne = stokes.halo.norm(stokes.scaled_residual(np.zeros(stokes.size))), stokes.scaled_resting_load()
-        self.unborne_share = (
-            float(unborne / borne) if borne and not stokes.discretisation.mesh.face_halo.any(stokes.lifting) else np.inf
-        )
+        driving, hydrostatic = stokes.norm(stokes.scaled_residual(np.zeros(operator.size))), stokes.hydrostatic_norm()
+        walls_move = self.discretisation.mesh.face_halo.any(self._load.lifting)
+        self.driving_share = driving / hydrostatic if hydrostatic and not walls_move else np.inf
 
     def linearise(self, state: State, share: float) -> LinearSystem:
-        system = build_system(self.discretisation, self._equations.with_inertia(share), state.velocity, self._lifting)
-        system.settle(self._resting_pressure)
-        return system
+        system = build_system(
+            self.discretisation, self.equations.with_inertia(share), state.velocity, self._load.lifting
+        )
+        return system.less_hydrostatic(self._load.hydrostatic_pressure)
 
     def residual(self, state: State, share: float) -> State:
         """Of the momentum equation: on the cell moments and on the faces' unknowns, and zero elsewhere.
 
-        What a free motion or a flow rate's pressure drop would take up does not count.
+        What a rigid-body mode or a flow rate's pressure drop would take up does not count.
         """
-        discretisation, equations = self.discretisation, self._equations.with_inertia(share)
+        discretisation, equations = self.discretisation, self.equations.with_inertia(share)
         constraints, sizes = discretisation.constraints, discretisation.sizes
 
         def local(elements: Elements) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -66,3 +68,12 @@ class NonlinearSystem:
         on_faces[constraints.free_faces] = unknowns.reshape(-1, *on_faces.shape[1:])
         inside = discretisation.per_cell([inside for _, _, inside in parts], (sizes.cell, sizes.dimension))
         return State(Velocity(on_faces, inside), np.zeros_like(state.pressure))
+
+
+def residual_scales(operator: Operator) -> State:
+    """The operator's scales, for every degree of freedom. A cell's moments take the mean of its faces'."""
+    mesh, (velocity, pressure) = operator.discretisation.mesh, operator.split(operator.scales)
+    on_faces = np.zeros((mesh.face_count, operator.sizes.face, operator.sizes.dimension))
+    on_faces[operator.constraints.free_faces] = velocity.reshape(-1, *on_faces.shape[1:])
+    inside = mesh.cell_faces.sum(on_faces[mesh.cell_faces.values, :1]) / mesh.cell_faces.counts[:, None, None]
+    return State(Velocity(on_faces, inside), pressure)

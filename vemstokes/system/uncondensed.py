@@ -97,13 +97,9 @@ def held_functionals(discretisation: Discretisation, equations: Equations) -> tu
     motions = [
         space.motion_moments(motion, problem.face_pieces) for motion in equations.motions if not motion.is_driven
     ]
-    weights = flux_weights(discretisation, problem.pairs)
-    fluxes = np.zeros((len(weights), space.mesh.face_count, sizes.face, sizes.dimension))
-    fluxes[:, discretisation.constraints.free_faces] = np.reshape(
-        weights, (len(weights), len(discretisation.constraints.free_faces), sizes.face, sizes.dimension)
-    )
+    fluxes = flux_weights(discretisation, problem.pairs)
     size = space.mesh.face_count * sizes.face * sizes.dimension
-    return sparse.csr_array(np.reshape(motions, (-1, size))), sparse.csr_array(fluxes.reshape(-1, size))
+    return sparse.csr_array(np.reshape(motions, (-1, size))), sparse.csr_array(np.reshape(fluxes, (-1, size)))
 
 
 def pressure_masses(discretisation: Discretisation) -> np.ndarray:

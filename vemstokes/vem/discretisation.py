@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.basis import Basis
@@ -112,20 +111,6 @@ class Discretisation:
         for cells, part in zip(self.batches, parts, strict=True):
             whole[cells] = part
         return self.mesh.cell_halo.copy(whole)
-
-    def own_rows(self, matrix: sparse.sparray) -> sparse.csr_array:
-        """This team member's share of a matrix (cells, cells)."""
-        return sparse.csr_array(sparse.diags_array(self.mesh.cell_halo.is_own.astype(float)) @ matrix)
-
-    def faces_of(self, is_chosen: np.ndarray) -> np.ndarray:
-        """Which free faces (free faces,) belong to one of the chosen cells (cells,)."""
-        return np.append(is_chosen, False)[self.constraints.face_cells].any(axis=1)
-
-    def with_neighbours(self, is_chosen: np.ndarray) -> np.ndarray:
-        """The chosen cells (cells,), and those that share unknowns with them."""
-        grown = np.append(is_chosen, False)
-        grown[self.constraints.face_cells[self.faces_of(is_chosen)]] = True
-        return self.mesh.cell_halo.copy(grown[:-1])
 
     def dot(self, first: Velocity, second: Velocity) -> float:
         """The sum of the products of their degrees of freedom."""

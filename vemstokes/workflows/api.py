@@ -19,10 +19,10 @@ from vemstokes.errors import InputError, VemStokesError
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.output.hdf5.common import Entry
 from vemstokes.runtime.communicator import current_team
-from vemstokes.workflows.run.adapt import solutions
 from vemstokes.workflows.run.gathering import gathered
-from vemstokes.workflows.run.matrices import Analyst
 from vemstokes.workflows.run.pipeline import prepare
+from vemstokes.workflows.run.plan import Extras
+from vemstokes.workflows.run.steps import solves
 from vemstokes.workflows.storage.destination import Destination
 from vemstokes.workflows.storage.identity import mesh_digest
 from vemstokes.workflows.storage.report import gather
@@ -47,10 +47,7 @@ def solve(case: CaseLike, mesh: Mesh | None = None, estimate: bool = False, inf_
         if mesh not in _names:
             _names[mesh] = _name_of(mesh, case)
         case = case.model_copy(update={"mesh": _names[mesh]})
-    analyst = Analyst(inf_sup)
-    solution = deque(solutions(prepare(case, mesh, estimate), analyst.solve), maxlen=1)[0]
-    assert analyst.plan
-    whole = gathered(analyst.plan, solution)
+    whole = gathered(*deque(solves(prepare(case, mesh, Extras(estimate, inf_sup))), maxlen=1)[0])
     return current_team().on_first(lambda: whole)
 
 

@@ -8,8 +8,8 @@ from shapes import SMOOTH
 
 import vemstokes
 from vemstokes.analysis.errors.rates import optimal_rate
-from vemstokes.solvers import factorisation
-from vemstokes.solvers.driver import LinearSolver, SolverSettings
+from vemstokes.solvers.direct import factorisation
+from vemstokes.solvers.linear import LinearSolver
 from vemstokes.system.building import build_system
 from vemstokes.vem.element import transpose
 from vemstokes.vem.terms.term import Linearisation, Term
@@ -79,7 +79,7 @@ def test_one_discretisation_serves_the_steps_of_newtons_method():
     discretisation, velocity, gaps = discretise(plan.problem, 2), None, []
     while len(gaps) < 40 and (not gaps or gaps[-1] > 1e-11):
         system = build_system(discretisation, equations, near=velocity)
-        velocity, _ = system.expand(LinearSolver(SolverSettings("direct"), {}).solve(system).unknowns)
+        velocity = system.expand(LinearSolver(plan.settings, {}).solve(system).unknowns).velocity
         gaps.append(np.abs(velocity.face_moments[:, 0] - [2, 0]).max())
     assert gaps[-1] < 1e-11
     assert gaps[-2] < gaps[-3] ** 2  # quadratically

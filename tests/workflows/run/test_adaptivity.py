@@ -13,14 +13,15 @@ from vemstokes.mesh.topology import connect_polygons
 from vemstokes.meshfiles.raw import RawMesh
 from vemstokes.meshfiles.repair.sequence import repaired
 from vemstokes.problem.periodic import match_faces
-from vemstokes.workflows.run.adapt import mark, solutions
+from vemstokes.workflows.run.adapt import mark
 from vemstokes.workflows.run.pipeline import prepare
+from vemstokes.workflows.run.steps import solves
 
 CORNER = {"mesh": {"family": "l-shape", "n": 4}, "solution": "corner"}
 
 
 def history(case):
-    return [solution.record for solution in solutions(prepare(vemstokes.load_case(case)))]
+    return [solution.record for _, solution in solves(prepare(vemstokes.load_case(case)))]
 
 
 def stretch(mesh):

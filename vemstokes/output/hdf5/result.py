@@ -45,7 +45,7 @@ def write_result(
     with hdf5.create(path, "solution") if is_writer else h5py.File(io.BytesIO(), "w") as file:
         if is_writer:
             file.attrs.update(k=solution.k, owner=json.dumps(owner))
-            file["case"], file["record"] = json.dumps(solution.case), json.dumps(solution.record)
+            file["case"], file["record"] = json.dumps(solution.case), json.dumps(solution.plain_record())
             hdf5.write_entries(file, entries)
             _write_mesh(file.create_group("mesh"), whole_mesh() if whole_mesh else mesh)
         for name, place in _ARRAYS.items():

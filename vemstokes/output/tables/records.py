@@ -52,7 +52,7 @@ def columns_of(record: Record, with_rates: bool, complete: bool) -> dict[str, An
             row |= _components("velocity", index, probe.velocity) | {f"pressure.{index}": probe.pressure}
     if complete:
         row |= {"scheme": record.scheme, "stress": record.stress, "divergence": record.divergence}
-        row |= vars(record.solver)
+        row |= {name: getattr(record.solver, name) for name in ("method", "iterations", "residual")}
     return row | {"seconds": record.seconds["total"]}
 
 

@@ -36,7 +36,8 @@ def overview(record: Outline) -> dict[str, str]:
 
 
 def solver_line(solver: SolverSummary) -> str:
-    return f"{solver.method}, {solver.iterations} iterations, residual {solver.residual:.1e}"
+    route = f" ({solver.route})" if solver.route else ""
+    return f"{solver.method}{route}, {solver.iterations} iterations, residual {solver.residual:.1e}"
 
 
 def print_run(stream: TextIO, record: Record) -> None:

@@ -14,7 +14,6 @@ from vemstokes.errors import SolveError
 from vemstokes.mesh.refinement.planar import refine
 from vemstokes.runtime.communicator import current_team
 from vemstokes.runtime.progress import phase, task
-from vemstokes.workflows.run.pipeline import execute
 from vemstokes.workflows.run.plan import Plan, plan_for
 from vemstokes.workflows.run.sharing import shared
 
@@ -25,22 +24,20 @@ SMALLEST_CELL = 1e-11
 """Relative to the size of its coordinates, below which a cell's shape is lost in their rounding."""
 
 
-def solutions(plan: Plan, solve: Callable[[Plan], Solution] = execute) -> Iterator[Solution]:
-    """The one solution of a plain case, or that of each step of an adaptive one. Its last record says why to `stop`."""
-    if plan.case.adapt is None:
-        yield solve(plan)
-        return
-    spec, plan = _with_defaults(plan.case.adapt), replace(plan, estimate=True)
+def adaptive_solves(plan: Plan, solve: Callable[[Plan], Solution]) -> Iterator[tuple[Plan, Solution]]:
+    """Each step's plan and solution. The last record says why to `stop`."""
+    assert plan.case.adapt
+    spec, plan = _with_defaults(plan.case.adapt), replace(plan, extras=plan.extras._replace(estimate=True))
     for step in range((spec.steps or 0) + 1):
         with task("adapt"):
             solution = solve(plan)
             record = replace(solution.typed_record, step=step)
             finer = _next_part(plan, record, solution, spec)
         if isinstance(finer, str):
-            yield solution.with_record(replace(record, stop=finer))
+            yield plan, solution.with_record(replace(record, stop=finer))
             _warn_of_limit(finer, record, spec)
             return
-        yield solution.with_record(record)
+        yield plan, solution.with_record(record)
         plan = finer
 
 
@@ -83,7 +80,7 @@ def _next_plan(plan: Plan, record: Record, indicators: np.ndarray, spec: AdaptSp
     if plan.workload.sizes.unknowns(problem.mesh.cell_count, problem.mesh.face_count) > (spec.max_unknowns or 0):
         return "max_unknowns"
     try:
-        return replace(plan_for(plan.case, problem, seconds), estimate=True)
+        return replace(plan_for(plan.case, problem, seconds), extras=plan.extras)
     except SolveError:
         return "memory"
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from vemstokes.case.schema import Case
+from vemstokes.solvers.cost_model import peak_memory
 from vemstokes.workflows.run.pipeline import assemble, prepare, working_on
 
 
@@ -12,6 +13,6 @@ def check(case: Case) -> dict[str, Any]:
     with working_on(case):
         assemble(plan)
     return plan.outline.to_json() | {
-        "solver": {"method": plan.method},
-        "memory_gb": round(plan.workload.memory(plan.method, plan.problem.mesh.team.size) / 1e9, 2),
+        "solver": {"method": plan.settings.method},
+        "memory_gb": round(peak_memory(plan.workload, plan.settings.method, plan.problem.mesh.team.size) / 1e9, 2),
     }

@@ -31,4 +31,4 @@ def gathered(plan: Plan, solution: Solution) -> Solution:
         return solution
     problem = plan.whole_problem()
     walls = walls and replace(walls, faces=problem.mesh.boundary_faces, groups=problem.reported)
-    return replace(solution, mesh=problem.mesh, walls=walls, **arrays)
+    return replace(solution, mesh=problem.mesh, walls=walls, record=solution.typed_record, **arrays)

@@ -1,7 +1,7 @@
 """What analysts ask of a solve: its matrices, and the inf-sup constant. One team member computes them alone."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,9 @@ from vemstokes.problem.fields import Field
 from vemstokes.runtime.communicator import current_team
 from vemstokes.runtime.memory import require_memory
 from vemstokes.runtime.progress import phase
+from vemstokes.solvers.cost_model import peak_memory
 from vemstokes.solvers.eigenvalue import least_eigenvalue
-from vemstokes.system.schur import slenderness
+from vemstokes.system.conditioning import slenderness
 from vemstokes.system.uncondensed import (
     cell_forms,
     free_basis,
@@ -42,23 +43,15 @@ LONGEST_COMPACT_DOMAIN = 16
 """A `slenderness`, which is 4 for a square and 6 for a cube."""
 
 
-@dataclass
-class Analyst:
-    """Solves plans, with the `inf_sup` constant if that is asked for, and keeps the last for its `matrices`."""
+def execute_for_analyst(plan: Plan) -> Solution:
+    """With the inf-sup constant if that is asked for. What would not fit is refused before the solve."""
+    current_team().on_first(lambda: _require_room(plan, plan.extras.inf_sup, plan.extras.matrices))
+    solution = execute(plan)
+    return _with_inf_sup(plan, solution) if plan.extras.inf_sup else solution
 
-    inf_sup: bool = False
-    matrices: bool = False
-    plan: Plan | None = None
 
-    def solve(self, plan: Plan) -> Solution:
-        if self.inf_sup or self.matrices:
-            current_team().on_first(lambda: _require_room(plan, self.inf_sup, self.matrices))
-        self.plan, solution = plan, execute(plan)
-        return _with_inf_sup(plan, solution) if self.inf_sup else solution
-
-    def write_matrices(self, path: Path, solution: Solution) -> None:
-        assert self.plan
-        write_matrices(path, _variables(self.plan.whole(), solution))
+def export_matrices(path: Path, plan: Plan, solution: Solution) -> None:
+    write_matrices(path, _variables(plan.whole(), solution))
 
 
 def _with_inf_sup(plan: Plan, solution: Solution) -> Solution:
@@ -78,7 +71,7 @@ def _require_room(plan: Plan, inf_sup: bool, matrices: bool) -> None:
         coupled = replace(workload, structure=Structure(is_laplacian=False))
         # Components that do not meet have a factor each, which is d times smaller than their common one.
         is_apart = workload.structure.is_scalar and not _weight(plan.whole_problem().mesh)
-        needed = (coupled.memory("direct") + assembly) / (workload.sizes.dimension if is_apart else 1)
+        needed = (peak_memory(coupled, "direct") + assembly) / (workload.sizes.dimension if is_apart else 1)
         require_memory(needed, "--inf-sup, which factorises in one process,", remedy)
     if matrices:
         require_memory(assembly, "--matrices, which one process writes,", remedy)

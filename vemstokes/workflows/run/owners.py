@@ -17,7 +17,7 @@ MOST_LOAD = 1.25
 
 def choose_owners(problem: Problem, team: Team, options: dict[str, Any]) -> np.ndarray:
     """(cells,). For the first rank, while the others assist the partitioner."""
-    from vemstokes.solvers.partition import partition
+    from vemstokes.solvers.petsc.partition import partition
 
     is_stretched = stretched_cells(problem.mesh)
     labels = lines(problem.mesh, is_stretched)

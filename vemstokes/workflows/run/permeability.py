@@ -3,18 +3,15 @@
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from vemstokes.analysis.permeability import Axis, PermeabilityRecord
-from vemstokes.analysis.quantities import measure
-from vemstokes.analysis.record import Json, Record, SolverSummary
-from vemstokes.analysis.rigid_modes import as_solution, without_drift
+from vemstokes.analysis.record import Json, SolverSummary
 from vemstokes.analysis.solution import Solution
-from vemstokes.analysis.solved import Solved
-from vemstokes.case.binding.problem import build_problem, resolved_case
+from vemstokes.case.binding.problem import build_problem
 from vemstokes.case.loading import CaseLike, case_summary, load_case
 from vemstokes.case.sample import AXES, Sample, at_rest
 from vemstokes.case.schema import Case
@@ -22,15 +19,18 @@ from vemstokes.errors import InputError
 from vemstokes.problem.problem import Problem
 from vemstokes.runtime.communicator import Result
 from vemstokes.runtime.progress import phase
-from vemstokes.solvers.driver import LinearSolver, Outcome
-from vemstokes.system.building import build_system
+from vemstokes.solvers.hydrostatic import without_hydrostatic_part
+from vemstokes.solvers.linear import LinearSolver
 from vemstokes.system.linear import LinearSystem
+from vemstokes.system.load import condense_load, pressure_load
+from vemstokes.system.operator.stokes import Operator
 from vemstokes.vem.boundary.constraints import Constraints
 from vemstokes.vem.discretisation import Discretisation
 from vemstokes.vem.equations import Equations
-from vemstokes.workflows.run.pipeline import discretise, prepare, settle, solver_settings, working_on
+from vemstokes.workflows.run.pipeline import analysed, assemble, discretise, prepare, working_on
 from vemstokes.workflows.run.plan import Plan, plan_for
 from vemstokes.workflows.run.sharing import shared
+from vemstokes.workflows.run.solving import Flow, solve_flow
 
 log = logging.getLogger(__name__)
 
@@ -43,15 +43,6 @@ def permeability(case: CaseLike, axes: str | None = None) -> Json:
     return Experiment(case if isinstance(case, Case) else load_case(case), axes).run().to_json()
 
 
-@dataclass(frozen=True)
-class _Flow:
-    """The solver's `outcome`, and the `unknowns` with the resting pressure and their `residual`, both unscaled."""
-
-    outcome: Outcome
-    unknowns: np.ndarray
-    residual: np.ndarray
-
-
 class Experiment:
     """Making one does all that comes before the long work. If it `keeps_flows`, `run` fills `flows` by axis."""
 
@@ -59,9 +50,8 @@ class Experiment:
         self._start, self._keeps_flows = time.perf_counter(), keeps_flows
         self._plan = prepare(at_rest(case))
         self.mesh, self._seconds = self._plan.problem.mesh, self._plan.seconds
-        self.sample = Sample(self._plan.case, self._plan.problem)
-        if self.mesh.part:
-            vars(self.sample).update(self.of_whole(Sample.facts))
+        self._local = Sample(self._plan.case, self._plan.problem)
+        self.sample = self.of_whole(Sample.facts)
         names = AXES[: self.mesh.dimension]
         if axes is not None and not (axes and set(axes) <= set(names)):
             raise InputError(f"The mesh is {len(names)}D, so choose among the axes {', '.join(names)}, not '{axes}'.")
@@ -74,7 +64,7 @@ class Experiment:
     def of_whole(self, ask: Callable[[Sample], Result]) -> Result:
         """What the sample on the whole mesh answers."""
         plan, team = self._plan, self.mesh.team
-        return team.on_first(lambda: ask(Sample(plan.case, plan.whole_problem()) if self.mesh.part else self.sample))
+        return team.on_first(lambda: ask(Sample(plan.case, plan.whole_problem()) if self.mesh.part else self._local))
 
     def _driven(self, axis: int, replan: Callable[[Case, Problem], Plan]) -> Plan:
         case = self.of_whole(lambda sample: sample.driven(axis))
@@ -125,28 +115,36 @@ class Experiment:
         if not columns:
             return
         with phase("assembly", self._seconds):
-            system = self._system(plan)
-        loads = {axis: _pressure_load(system, *self.sample.jumps(axis)) for axis in rows}
-        settings = solver_settings(plan)
-        if settings.tolerance is None and plan.method != "direct":
+            operator = assemble(plan, self._discretised(plan)).operator
+            systems = {axis: self._driving(operator, axis) for axis in rows}
+        settings, unknowns, flows = plan.settings, {}, dict[int, Flow]()
+        if settings.tolerance is None and settings.method != "direct":
             settings = replace(settings, tolerance=LOOSE_TOLERANCE if rows == columns else TIGHT_TOLERANCE)
-        solver, flows = LinearSolver(settings, self._seconds), {}
+        solver = LinearSolver(settings, self._seconds)
         for axis in columns:
-            flows[axis] = self._flow(system, solver, loads[axis])
-            outcome = flows[axis].outcome
-            self._solvers[axis] = SolverSummary(outcome.method, outcome.iterations, outcome.residual)
+            with phase("assembly", self._seconds):
+                system = without_hydrostatic_part(systems[axis], settings)
+            flow = solve_flow(system, plan.equations, solver)
+            unknowns[axis], self._solvers[axis] = systems[axis].unknowns(flow.state), flow.solver
+            flows |= {axis: flow} if self._keeps_flows else {}
         del solver
         self.mesh.team.collect_garbage()
-        for column, flow in flows.items():
+        for column in columns:
+            residual = systems[column].scaled_residual(unknowns[column]) / operator.scales
             for row in rows:
                 # The residual's work on the other flow is what the iteration left out, to first order.
-                missing = system.halo.dot(flows[row].unknowns, flow.residual) if row in flows else 0
-                self._tensor[row, column] = (system.halo.dot(loads[row], flow.unknowns) + missing) / self.sample.measure
-            if self._keeps_flows:
-                with phase("analysis", self._seconds):
-                    self.flows[column] = self._solution(plan, system, column, flow.unknowns)
+                missing = operator.halo.dot(unknowns[row], residual) if row in columns else 0
+                work = operator.halo.dot(systems[row].load.forces, unknowns[column])
+                self._tensor[row, column] = (work + missing) / self.sample.measure
+        for axis, flow in flows.items():
+            with phase("analysis", self._seconds):
+                self.flows[axis] = self._solution(plan, axis, flow)
 
-    def _system(self, plan: Plan) -> LinearSystem:
+    def _driving(self, operator: Operator, axis: int) -> LinearSystem:
+        jumps = pressure_load(operator.discretisation, *self._local.jumps(axis, axis in self.sample.periodic_axes))
+        return LinearSystem(operator, condense_load(operator, on_faces=jumps))
+
+    def _discretised(self, plan: Plan) -> Discretisation:
         """Only the constraints differ from one axis to the next, so one process finds the bases once."""
         problem = plan.problem
         if self._discretisation is None or self._discretisation.mesh is not problem.mesh:
@@ -154,52 +152,23 @@ class Experiment:
         else:
             constraints = Constraints(self._discretisation.space, problem.conditions, problem.periodic)
             self._discretisation = self._discretisation.under(constraints)
-        return build_system(self._discretisation, plan.equations)
+        return self._discretisation
 
-    def _flow(self, system: LinearSystem, solver: LinearSolver, load: np.ndarray) -> _Flow:
-        with phase("assembly", self._seconds):
-            system.loads, system.resting_pressure = load.copy(), np.zeros_like(system.resting_pressure)
-            settle(system, self._plan)
-        outcome = solver.solve(system)
-        unknowns = outcome.unknowns + system.join(np.zeros(system.velocity_size), system.resting_pressure)
-        system.loads, system.resting_pressure = load, np.zeros_like(system.resting_pressure)
-        return _Flow(outcome, unknowns, system.scaled_residual(unknowns) / system.scales)
-
-    def _solution(self, plan: Plan, system: LinearSystem, axis: int, unknowns: np.ndarray) -> tuple[Plan, Solution]:
+    def _solution(self, plan: Plan, axis: int, flow: Flow) -> tuple[Plan, Solution]:
         """The driven case's plan, and the flow as `run` would give it for that."""
-        discretisation, (velocity, pressure) = system.discretisation, system.expand(unknowns)
         if axis in self.sample.periodic_axes:
-            basis, resting = discretisation.cell_basis, self._plan
+            basis, pressure, undriven = flow.discretisation.cell_basis, flow.state.pressure, self._plan
             plan = self._driven(
-                axis, lambda case, one: replace(resting, case=case, equations=Equations.of(one, case.resolved_scheme))
+                axis, lambda case, one: replace(undriven, case=case, equations=Equations.of(one, case.resolved_scheme))
             )
             ramp = basis.expand_affine(basis.origins[:, [axis]], np.eye(self.mesh.dimension)[[axis]])
             pressure += ramp[:, : pressure.shape[1], 0]  # the force takes the place of the jump
             pressure[:, 0] -= plan.problem.piece_means(pressure[:, 0])
-            reactions = None
-        else:
-            reactions = system.reactions(velocity, pressure)
-        solved = Solved(
-            discretisation,
-            plan.equations,
-            as_solution(discretisation, without_drift(discretisation, plan.equations, velocity), pressure),
-        )
-        solved.solution.case = resolved_case(plan.case, plan.problem)
+            flow = replace(flow, reactions=None)
+        solved, record = analysed(plan, flow)
         seconds = {"total": time.perf_counter() - self._start, **self._seconds}
-        about: Json = {"solver": self._solvers[axis], "seconds": seconds, "case": case_summary(plan.case)}
-        quantities = measure(solved, plan.places, reactions)
-        return plan, solved.solution.with_record(Record(**vars(plan.outline), **quantities, **about))
+        return plan, solved.solution.with_record(replace(record, seconds=seconds))
 
 
 def _is_unresisted(equations: Equations, axis: int) -> bool:
     return any(abs(motion.translation[axis]) > 1e-6 for motion in equations.motions)
-
-
-def _pressure_load(system: LinearSystem, faces: np.ndarray, pressures: np.ndarray) -> np.ndarray:
-    """-(p, v.n) on the system's unknowns, for a pressure (n,) that is uniform on each of the faces (n,)."""
-    space, constraints = system.discretisation.space, system.constraints
-    on_faces = np.zeros((space.mesh.face_count, space.sizes.face, space.sizes.dimension))
-    forces = -pressures * space.mesh.face_geometry.measures[faces]
-    on_faces[faces] = forces[:, None, None] * space.normal_weights(faces)[:, 0]
-    velocity = constraints.project(constraints.extension.T @ on_faces.reshape(-1, space.sizes.dimension))
-    return system.join(velocity, np.zeros_like(system.resting_pressure))

@@ -6,11 +6,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from vemstokes.analysis.quantities import measure
-from vemstokes.analysis.record import Record
+from vemstokes.analysis.record import Json, Record
 from vemstokes.analysis.rigid_modes import as_solution
 from vemstokes.analysis.solution import Solution
 from vemstokes.analysis.solved import Solved
@@ -22,29 +21,26 @@ from vemstokes.problem.problem import Problem
 from vemstokes.runtime.communicator import current_team
 from vemstokes.runtime.mpi import import_petsc
 from vemstokes.runtime.progress import phase
-from vemstokes.solvers.driver import SolverSettings, parse_options
-from vemstokes.solvers.multigrid import accurate_inverse
-from vemstokes.solvers.preconditioner import Factorised
-from vemstokes.system.auxiliary import Inverter
+from vemstokes.solvers.hydrostatic import without_hydrostatic_part
+from vemstokes.solvers.linear import LinearSolver
 from vemstokes.system.balance import require_balanced_loads
 from vemstokes.system.building import build_system
-from vemstokes.system.hydrostatic import resting_pressure
 from vemstokes.system.linear import LinearSystem
 from vemstokes.vem.boundary.constraints import Constraints
 from vemstokes.vem.discretisation import Discretisation
 from vemstokes.vem.space import Space
 from vemstokes.workflows.diagnostics import diagnose_solution
-from vemstokes.workflows.run.plan import Plan, whole_plan
+from vemstokes.workflows.run.plan import NO_EXTRAS, Extras, Plan, whole_plan
 from vemstokes.workflows.run.sharing import shared
-from vemstokes.workflows.run.solving import solve_flow
+from vemstokes.workflows.run.solving import Flow, solve_flow
 
 
-def prepare(case: Case, mesh: Mesh | None = None, estimate: bool = False) -> Plan:
+def prepare(case: Case, mesh: Mesh | None = None, extras: Extras = NO_EXTRAS) -> Plan:
     """On ranks, only the first one's `mesh` counts."""
     if case.solver.method == "petsc":
         with case.source.locating_errors():
             import_petsc("The case asks for `solver: petsc`")
-    return shared(partial(whole_plan, case, mesh, estimate))
+    return shared(partial(whole_plan, case, mesh, extras))
 
 
 def execute(plan: Plan) -> Solution:
@@ -53,28 +49,16 @@ def execute(plan: Plan) -> Solution:
     with working_on(plan.case):
         with phase("assembly", seconds):
             system = assemble(plan)
-        discretisation = system.discretisation
-        flow = solve_flow(system, plan.equations, solver_settings(plan), seconds)
+        flow = solve_flow(system, plan.equations, LinearSolver(plan.settings, seconds))
         del system
-        discretisation.keep_elements(False)
-        discretisation.mesh.team.collect_garbage()
+        flow.discretisation.keep_elements(False)
+        flow.discretisation.mesh.team.collect_garbage()
         with phase("analysis", seconds):
-            solution = as_solution(discretisation, flow.state.velocity, flow.state.pressure)
-            solved = Solved(discretisation, plan.equations, solution)
-            quantities = measure(solved, plan.places, flow.reactions)
-            record = Record(
-                **vars(plan.outline),
-                **quantities,
-                solver=flow.solver,
-                nonlinear=flow.nonlinear,
-                seconds={},
-                case=case_summary(plan.case),
-            )
+            solved, record = analysed(plan, flow)
             diagnose_solution(solved)
-        if plan.estimate:
+        if plan.extras.estimate:
             with phase("estimate", seconds):
                 record = add_estimate(solved, record)
-    solved.solution.case = resolved_case(plan.case, plan.problem)
     return solved.solution.with_record(replace(record, seconds={"total": time.perf_counter() - start, **seconds}))
 
 
@@ -95,26 +79,26 @@ def discretise(problem: Problem, k: int, stored: Solution | None = None) -> Disc
     return Discretisation(space, constraints, stored.cell_basis if stored else None)
 
 
-def assemble(plan: Plan) -> LinearSystem:
+def assemble(plan: Plan, discretisation: Discretisation | None = None) -> LinearSystem:
     """The Stokes system. This is the last step at which a case can be refused."""
-    discretisation = discretise(plan.problem, plan.case.k)
+    discretisation = discretisation or discretise(plan.problem, plan.case.k)
     discretisation.keep_elements(not plan.equations.is_linear)
     system = build_system(discretisation, plan.equations.linear_part)
     if density := plan.problem.density:  # a bad one is refused here, and not in the middle of the solve
         discretisation.sweep(lambda elements: density(elements.cells, elements.rule.points).size)
-    settle(system, plan)
+    system = without_hydrostatic_part(system, plan.settings)
     require_balanced_loads(system, plan.equations)
     return system
 
 
-def settle(system: LinearSystem, plan: Plan) -> None:
-    """Let the pressure at rest bear what it can of the loads."""
-    invert: Inverter = partial(accurate_inverse, system.sizes.dimension)
-    if system.halo.team.size > 1:
-        from vemstokes.solvers import petsc
-
-        invert = partial(petsc.accurate_inverse, system, parse_options(plan.case.solver.options))
-    system.settle(resting_pressure(system, invert))
+def analysed(plan: Plan, flow: Flow) -> tuple[Solved, Record]:
+    """The solution, and its record without the `seconds`."""
+    solution = as_solution(flow.discretisation, flow.state.velocity, flow.state.pressure)
+    solution.case = resolved_case(plan.case, plan.problem)
+    solved = Solved(flow.discretisation, plan.equations, solution)
+    quantities, case = measure(solved, plan.places, flow.reactions), case_summary(plan.case)
+    about: Json = {"solver": flow.solver, "nonlinear": flow.nonlinear, "seconds": {}, "case": case}
+    return solved, Record(**vars(plan.outline), **quantities | about)
 
 
 def add_estimate(solved: Solved, record: Record) -> Record:
@@ -123,26 +107,3 @@ def add_estimate(solved: Solved, record: Record) -> Record:
 
     indicators = solved.solution.cell_fields["estimate"] = error_indicators(solved)
     return replace(record, estimate=solved.solution.mesh.cell_halo.norm(indicators))
-
-
-def solver_settings(plan: Plan) -> SolverSettings:
-    """The first rank decides, since the ranks may have different memory free."""
-    return plan.problem.mesh.team.on_first(partial(_solver_settings, plan))
-
-
-def _solver_settings(plan: Plan) -> SolverSettings:
-    spec, workload, team = plan.case.solver, plan.workload, plan.problem.mesh.team
-    options = parse_options(spec.options) if plan.method == "petsc" else {}
-    factorises: Factorised = "gaps" if workload.gaps_fit(plan.method, team) else "nothing"
-    if plan.method == "direct":  # the first route that applies is known to fit
-        direct_routes = max(workload.direct_routes(), 1 if plan.equations.structure.is_laplacian else 2)
-    elif spec.method != "auto" or spec.max_iterations is not None or options:
-        direct_routes = 0
-    elif plan.method == "iterative":
-        direct_routes = workload.direct_routes()
-    else:
-        direct_routes = int(replace(workload, gap_share=1, thinnest=np.inf).gaps_fit(plan.method, team))
-        # The preconditioner knows nothing of convection, and in 2D a factorisation costs little.
-        if direct_routes and plan.problem.density and workload.sizes.dimension == 2:
-            factorises = "all"
-    return SolverSettings(plan.method, spec.tolerance, spec.max_iterations, options, direct_routes, factorises)

@@ -1,9 +1,10 @@
-"""All that comes before the long work, on the whole mesh: the problem, its checks, and the choice of a method."""
+"""All that comes before the long work, on the whole mesh: the problem, its checks, and the choice of the routes."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +20,27 @@ from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.problem import Problem
 from vemstokes.runtime.communicator import current_team
 from vemstokes.runtime.progress import phase
+from vemstokes.solvers.selection import SolverSettings, choose_method, choose_routes
+from vemstokes.system.workload import Workload
 from vemstokes.vem.equations import Equations
 from vemstokes.vem.space import Sizes
 from vemstokes.workflows.diagnostics import diagnose_problem
-from vemstokes.workflows.run.cost_model import Workload, choose_method
+
+
+class Extras(NamedTuple):
+    """What is asked of a solve beyond its case."""
+
+    estimate: bool = False
+    inf_sup: bool = False
+    matrices: bool = False
+
+
+NO_EXTRAS = Extras()
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A case that has passed every check that comes before the long work. `estimate` asks for the error estimate.
+    """A case that has passed every check that comes before the long work.
 
     On ranks the `equations` are on this one's part of the mesh. The first rank has `stowed` the whole problem, with
     each cell's rank.
@@ -36,11 +49,11 @@ class Plan:
     case: Case
     equations: Equations
     workload: Workload
-    method: str
+    settings: SolverSettings
     seconds: dict[str, float]
     outline: Outline
     places: Places
-    estimate: bool = False
+    extras: Extras = NO_EXTRAS
     stowed: Callable[[], tuple[Problem, np.ndarray]] | None = None
 
     @property
@@ -58,7 +71,7 @@ class Plan:
         return replace(self, equations=Equations.of(self.whole_problem(), self.equations.scheme), stowed=None)
 
 
-def whole_plan(case: Case, mesh: Mesh | None = None, estimate: bool = False) -> Plan:
+def whole_plan(case: Case, mesh: Mesh | None = None, extras: Extras = NO_EXTRAS) -> Plan:
     seconds: dict[str, float] = {}
     with case.source.locating_errors():
         with phase("mesh", seconds):
@@ -76,7 +89,7 @@ def whole_plan(case: Case, mesh: Mesh | None = None, estimate: bool = False) -> 
             check_lines(case, mesh)
         plan = plan_for(case, problem, seconds)
         diagnose_problem(plan.equations, case.k)
-        return replace(plan, estimate=estimate)
+        return replace(plan, extras=extras)
 
 
 def plan_for(case: Case, problem: Problem, seconds: dict[str, float]) -> Plan:
@@ -91,8 +104,9 @@ def plan_for(case: Case, problem: Problem, seconds: dict[str, float]) -> Plan:
         unknowns=unknowns,
         mesh=MeshSummary(**mesh.summary()),
     )
-    method = choose_method(case.solver.method, workload, current_team())
-    return Plan(case, equations, workload, method, seconds, outline, places)
+    asked = SolverSettings((), case.solver.tolerance, case.solver.max_iterations, case.solver.petsc_options)
+    settings = choose_routes(case.solver.method, asked, workload, current_team())
+    return Plan(case, equations, workload, settings, seconds, outline, places)
 
 
 def places_of(case: Case, mesh: Mesh) -> Places:

@@ -10,7 +10,6 @@ from vemstokes.problem.parts import Parts
 from vemstokes.runtime.communicator import Team, current_team
 from vemstokes.runtime.progress import phase
 from vemstokes.runtime.spilling import Stowed
-from vemstokes.solvers.driver import parse_options
 from vemstokes.vem.boundary.survey import BoundarySurvey
 from vemstokes.workflows.run.owners import choose_owners
 from vemstokes.workflows.run.plan import Plan
@@ -36,7 +35,7 @@ def _hand_out(whole: Plan, like: Plan | None, team: Team) -> Plan:
     if like and like.stowed:
         _, owners = like.stowed()
     else:
-        owners = choose_owners(whole.problem, team, parse_options(whole.case.solver.options))
+        owners = choose_owners(whole.problem, team, whole.settings.options)
     with whole.case.source.locating_errors():
         plan = team.hand_out(_cutter(whole, owners, team.size))
     bare = replace(whole.problem, mesh=replace(whole.problem.mesh))  # without the geometry, which is most of it
@@ -44,7 +43,7 @@ def _hand_out(whole: Plan, like: Plan | None, team: Team) -> Plan:
 
 
 def _receive(like: Plan | None, team: Team) -> Plan:
-    from vemstokes.solvers.partition import assist
+    from vemstokes.solvers.petsc.partition import assist
 
     if like is None:
         assist(team)

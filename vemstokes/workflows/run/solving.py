@@ -1,6 +1,6 @@
 """From the assembled system to the flow: one linear solve, or Newton's method from the Stokes flow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,11 +8,12 @@ from vemstokes.analysis.record import NonlinearSummary, SolverSummary
 from vemstokes.analysis.rigid_modes import without_drift
 from vemstokes.errors import SolveError
 from vemstokes.runtime.progress import task
-from vemstokes.solvers.driver import LinearSolver, Outcome, SolverSettings
+from vemstokes.solvers.linear import LinearSolver, Outcome
 from vemstokes.solvers.newton import Newton, NoConvergence
 from vemstokes.system.linear import LinearSystem
 from vemstokes.system.nonlinear import NonlinearSystem
 from vemstokes.system.state import State
+from vemstokes.vem.discretisation import Discretisation
 from vemstokes.vem.equations import Equations
 
 
@@ -20,38 +21,34 @@ from vemstokes.vem.equations import Equations
 class Flow:
     """The degrees of freedom, the boundary's `reactions` to them, and how they were found."""
 
+    discretisation: Discretisation
     state: State
-    reactions: np.ndarray
+    reactions: np.ndarray | None
     solver: SolverSummary
     nonlinear: NonlinearSummary | None = None
 
 
-def solve_flow(stokes: LinearSystem, equations: Equations, settings: SolverSettings, seconds: dict[str, float]) -> Flow:
+def solve_flow(stokes: LinearSystem, equations: Equations, solver: LinearSolver) -> Flow:
     """`stokes` is the system of the equations' linear part."""
-    solver = LinearSolver(settings, seconds)
+    discretisation = stokes.operator.discretisation
 
     def solve(system: LinearSystem, start: State | None = None, reduction: float = 0.0) -> tuple[State, Outcome]:
         outcome = solver.solve(system, system.unknowns(start) if start else None, reduction)
-        velocity, pressure = system.expand(outcome.unknowns)
-        return State(without_drift(system.discretisation, equations, velocity), pressure), outcome
+        state = system.expand(outcome.unknowns)
+        return replace(state, velocity=without_drift(discretisation, equations, state.velocity)), outcome
 
-    state, outcome = solve(stokes)
-    if equations.is_linear:
-        summary = SolverSummary(outcome.method, outcome.iterations, outcome.residual)
-        return Flow(state, stokes.reactions(state.velocity, state.pressure), summary)
-    try:
-        with task("newton"):
-            result = Newton(NonlinearSystem(equations, stokes), solve, solver.renew, settings.tolerance, outcome).solve(
-                state
-            )
-    except NoConvergence as failure:
-        raise _explained(failure, equations) from None
-    return Flow(
-        result.state,
-        result.system.reactions(result.state.velocity, result.state.pressure),
-        SolverSummary(result.method, result.iterations, result.residual),
-        NonlinearSummary(result.steps, result.residual),
-    )
+    system, (state, outcome), nonlinear = stokes, solve(stokes), None
+    if not equations.is_linear:
+        newton = Newton(NonlinearSystem(equations, stokes), solve, solver.settings.tolerance, outcome)
+        try:
+            with task("newton"):
+                state, system, outcome = newton.solve(state)
+        except NoConvergence as failure:
+            raise _explained(failure, equations) from None
+        nonlinear = NonlinearSummary(newton.steps, outcome.residual)
+    route = outcome.route
+    summary = SolverSummary(route.method, outcome.iterations, outcome.residual, route.name, route.precision)
+    return Flow(discretisation, state, system.reactions(state), summary, nonlinear)
 
 
 def _explained(failure: NoConvergence, equations: Equations) -> SolveError:

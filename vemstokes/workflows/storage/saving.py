@@ -39,11 +39,7 @@ def require_room(destination: Destination, is_adaptive: bool) -> None:
 
 @retry_if_lock_is_lost
 def save_solution(
-    destination: Destination,
-    solution: Solution,
-    history: Sequence[Entry],
-    plan: Plan | None = None,
-    write_matrices: Callable[[Path, Solution], None] | None = None,
+    destination: Destination, solution: Solution, history: Sequence[Entry], plan: Plan | None = None
 ) -> None:
     """An adaptive run saves every step over the one before, so that an interrupted run keeps its latest.
 
@@ -82,8 +78,10 @@ def save_solution(
                     team.on_first(lambda: _write_step(destination, whole_mesh(), history, written))
                 if destination.plot and is_final:
                     from_whole(partial(_draw, destination.picture))
-                if write_matrices and destination.matrices and is_final:
-                    from_whole(partial(write_matrices, destination.path(MATRICES)))
+                if plan and plan.extras.matrices and is_final:
+                    from vemstokes.workflows.run.matrices import export_matrices
+
+                    from_whole(partial(export_matrices, destination.path(MATRICES), plan))
         finally:  # a view that fails must not cost the result
             team.on_first(partial(_put_in_place, destination, solution, written))
 

@@ -61,7 +61,7 @@ def _blank_record(job: Job) -> Record:
         probes=[Probe(point, zeros, 0.0) for point in job.case.probes],
         estimate=0.0 if job.estimate or is_adaptive else None,
         inf_sup=0.0 if job.inf_sup else None,
-        solver=SolverSummary(plan.method, 0, 0.0),
+        solver=SolverSummary(plan.settings.method, 0, 0.0),
         seconds={"total": 0.0},
         step=0 if is_adaptive else None,
     )

@@ -11,10 +11,9 @@ from vemstokes.case.schema import Case, FamilySpec
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.output.hdf5.common import Entry
 from vemstokes.runtime.communicator import current_team
-from vemstokes.workflows.run.adapt import solutions
-from vemstokes.workflows.run.matrices import Analyst
 from vemstokes.workflows.run.pipeline import prepare
-from vemstokes.workflows.run.plan import Plan
+from vemstokes.workflows.run.plan import Extras, Plan
+from vemstokes.workflows.run.steps import solves
 from vemstokes.workflows.storage.destination import Destination
 from vemstokes.workflows.storage.identity import case_file, identify
 from vemstokes.workflows.storage.saving import complete_files, require_room, save_solution, stored_with
@@ -45,22 +44,21 @@ class Job:
 
 def run_job(job: Job, report: Callable[[Entry], None] = lambda entry: None) -> Entry:
     """Solve, write the files, and `report` each solve, which a failed write must not lose. Gives the last entry."""
-    team = current_team()
+    team, extras = current_team(), Extras(job.estimate, job.inf_sup, bool(job.destination and job.destination.matrices))
     with team.together():
-        plan = prepare(job.case, job.mesh and lean(job.mesh), job.estimate)
+        plan = prepare(job.case, job.mesh and lean(job.mesh), extras)
     destination = _destination(job, plan.problem.mesh)
     if destination:
         team.on_first(partial(require_room, destination, job.case.adapt is not None))
     entry = job.entry or entry_of(plan, job.sweep, job.estimate)
     history = []
-    analyst = Analyst(job.inf_sup, bool(destination and destination.matrices))
-    for solution in solutions(plan, analyst.solve):
+    for step, solution in solves(plan):
         record = replace(solution.typed_record, sweep=job.sweep or None, case=job.summary)
         solution = solution.with_record(record)
         history.append(stored_with(solution, entry))
         try:
             if destination:
-                save_solution(destination, solution, history, analyst.plan, analyst.write_matrices)
+                save_solution(destination, solution, history, step)
         finally:
             team.on_first(partial(report, history[-1]))
     return replace(entry, case=solution.case, record=record)

@@ -16,8 +16,9 @@ from vemstokes.mesh.mesh import Mesh
 from vemstokes.output.hdf5.common import Entry
 from vemstokes.output.tables.series import merge
 from vemstokes.runtime.communicator import current_team
+from vemstokes.solvers.selection import fits
+from vemstokes.system.workload import Workload
 from vemstokes.vem.space import Sizes
-from vemstokes.workflows.run.cost_model import Workload
 from vemstokes.workflows.run.plan import family_workload
 from vemstokes.workflows.storage.destination import Destination
 from vemstokes.workflows.storage.identity import case_file, identify
@@ -200,7 +201,11 @@ def _sizes(case: Case, asked: Sequence[int]) -> list[int | list[int]]:
         if not asked and find_family(spec.family).dimension == 3:
             workloads = {n: family_workload(spec.model_copy(update={"n": n}), case.k) for n in SOLID_SIZES}
             fitting = current_team().on_first(  # the ranks may have different memory free
-                lambda: [n for n, load in workloads.items() if load.unknowns <= MOST_SOLID_UNKNOWNS and load.fits()]
+                lambda: [
+                    n
+                    for n, load in workloads.items()
+                    if load.unknowns <= MOST_SOLID_UNKNOWNS and fits(load, "iterative")
+                ]
             )
             asked = fitting[-4:] if len(fitting) > 1 else (2, 3)
     return [in_ratio(n, axis_ratios(case)) for n in asked or PAPER_SIZES]

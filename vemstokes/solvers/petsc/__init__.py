@@ -1,0 +1,1 @@
+"""The routes that PETSc runs, on any number of ranks."""

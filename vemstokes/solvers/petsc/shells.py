@@ -1,0 +1,98 @@
+"""Adapters between PETSc's distributed, scaled vectors and our operators on arrays."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from vemstokes.solvers.auxiliary import AuxiliaryMatrix, Solver
+from vemstokes.solvers.krylov.methods import LinearMap
+from vemstokes.solvers.petsc.distribution import Layout, PETSc, distribute, with_options
+from vemstokes.solvers.preconditioners.schwarz import restricted_schwarz
+from vemstokes.system.operator.stokes import Operator
+
+
+class Shell:
+    """A linear map on scaled values of a `layout`, as a matrix or a preconditioner of PETSc's."""
+
+    def __init__(self, function: LinearMap, layout: Layout) -> None:
+        self._function, self._layout = function, layout
+
+    def mult(self, shell: Any, vector: Any, result: Any) -> None:
+        result.setArray(self._function(self._layout.local(vector))[self._layout.own])
+
+    apply = mult
+
+
+def preconditioner(operator: Operator, auxiliary: AuxiliaryMatrix) -> Solver:
+    """One application of what the options with the matrix's name as their prefix describe."""
+    layout = Layout(operator, auxiliary.unknowns, auxiliary.block)
+    if layout.sizes[1] == 0:  # as for a single cell, whose faces are all held
+        return np.zeros_like
+    matrix = distribute([auxiliary.matrix], layout, layout)
+    if auxiliary.modes is not None:
+        modes = [layout.scatter(mode / layout.scales) for mode in auxiliary.modes.T]
+        matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=_orthonormal(modes), comm=matrix.comm))
+    solver = PETSc.KSP().create(matrix.comm)
+    solver.setOptionsPrefix(f"{auxiliary.name}_")
+    solver.setType("preonly")
+    solver.setOperators(matrix)
+    with with_options({f"{auxiliary.name}_pc_gamg_{name}": value for name, value in _coarsening(auxiliary).items()}):
+        solver.setFromOptions()
+        solver.setUp()
+    solution, side = matrix.createVecs()
+
+    def solve(column: np.ndarray) -> np.ndarray:
+        side.setArray((layout.scales * column)[layout.own])
+        solver.solve(side, solution)
+        return layout.scales * layout.local(solution)
+
+    return lambda sides: np.stack([solve(column) for column in sides.T], axis=1)
+
+
+def _coarsening(auxiliary: AuxiliaryMatrix) -> dict[str, float]:
+    """GAMG's defaults for this kind of matrix."""
+    if auxiliary.modes is None:  # two-point differences, whose levels stay sparse
+        return {"threshold": 0.025, "aggressive_coarsening": 0}
+    return {"threshold": 0.01 if auxiliary.block == 1 else 0.025}  # the short side of a thin triangle must count
+
+
+def schwarz(operator: Operator, auxiliary: AuxiliaryMatrix) -> Solver:
+    """Each rank solves its own subdomains. PETSc fetches the rows by which they reach into other ranks."""
+    assert auxiliary.subdomains is not None
+    layout = Layout(operator, auxiliary.unknowns)
+    matrix, own = distribute([auxiliary.matrix], layout, layout), np.flatnonzero(auxiliary.subdomains >= 0)
+    reach = PETSc.IS().createGeneral(layout.numbers[own], comm=PETSc.COMM_SELF)
+    matrix.increaseOverlap(reach, auxiliary.overlap)
+    reach.sort()
+    places, subdomains = np.searchsorted(reach.getIndices(), layout.numbers[own]), np.full(reach.getSize(), -1)
+    subdomains[places] = auxiliary.subdomains[own]
+    block = matrix.createSubMatrices(reach)[0]
+    local = sparse.csr_array(block.getValuesCSR()[::-1], shape=block.getSize())
+    solve = restricted_schwarz(local, subdomains, auxiliary.overlap, auxiliary.is_symmetric)
+    side, solution = matrix.createVecs()
+    fetched = block.createVecLeft()
+    fetch = PETSc.Scatter().create(side, reach, fetched, None)
+
+    def near(column: np.ndarray) -> np.ndarray:
+        side.setArray((layout.scales * column)[layout.own])
+        fetch.scatter(side, fetched)
+        return fetched.array_r.copy()
+
+    def spread(column: np.ndarray) -> np.ndarray:
+        solution.array[np.searchsorted(layout.own, own)] = column[places]
+        return layout.scales * layout.local(solution)
+
+    return lambda sides: np.stack(list(map(spread, solve(np.stack(list(map(near, sides.T)), axis=1)).T)), axis=1)
+
+
+def _orthonormal(vectors: list[Any]) -> list[Any]:
+    """Those that the earlier ones do not span, by Gram-Schmidt in place."""
+    basis: list[Any] = []
+    for vector in vectors:
+        length = vector.norm()
+        for earlier in 2 * basis:
+            vector.axpy(-vector.dot(earlier), earlier)
+        if vector.normalize() > 1e-10 * length:
+            basis.append(vector)
+    return basis

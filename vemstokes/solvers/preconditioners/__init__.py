@@ -1,0 +1,1 @@
+"""The block triangular preconditioner, and its parts."""

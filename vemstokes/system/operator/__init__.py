@@ -1,0 +1,1 @@
+"""The condensed Stokes operator, and its parts."""

@@ -1,0 +1,89 @@
+"""The counts that decide what a solve costs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from vemstokes.mesh.geometry.measures import cell_surfaces
+from vemstokes.mesh.mesh import Mesh
+from vemstokes.mesh.topology import neighbour_pairs
+from vemstokes.system.stretched import stretched_cells
+from vemstokes.vem.equations import Equations, Structure
+from vemstokes.vem.space import Sizes
+from vemstokes.vem.thin import ORDINARY_ASPECT
+
+STRETCH_LIMIT = 15.0
+"""Such cells cost the iterative solver factorisations of its own, so the direct one is taken if it fits."""
+
+
+@dataclass(frozen=True)
+class Workload:
+    """separator: the cut across the domain's middle, relative to that of a square or cube with as many cells.
+
+    schwarz_share, gap_share: of the cells that the iterative methods factorise, in subdomains or as thin gaps.
+    thinnest: the largest of the `thin_aspects`.
+    """
+
+    sizes: Sizes
+    cells: float
+    faces: float
+    structure: Structure = field(default_factory=Structure)
+    is_stretched: bool = False
+    separator: float = 1.0
+    is_linear: bool = True
+    has_inertia: bool = False
+    schwarz_share: float = 0.0
+    gap_share: float = 0.0
+    thinnest: float = 0.0
+
+    @classmethod
+    def of(cls, equations: Equations, k: int) -> Workload:
+        mesh = equations.problem.mesh
+        depths = mesh.cell_geometry.measures / cell_surfaces(mesh.face_geometry, mesh.cell_faces)
+        shortest_cut = min(_cut_faces(mesh, axis) for axis in range(mesh.dimension))
+        return cls(
+            Sizes(mesh.dimension, k),
+            mesh.cell_count,
+            mesh.face_count,
+            equations.structure,
+            is_stretched=bool(np.mean(mesh.cell_diameters > 2 * STRETCH_LIMIT * depths) > 0.05),
+            separator=min(1, shortest_cut * mesh.dimension * mesh.cell_count ** (1 / mesh.dimension) / mesh.face_count),
+            is_linear=equations.is_linear,
+            has_inertia=equations.problem.density is not None,
+            schwarz_share=float(stretched_cells(mesh).mean()),
+            gap_share=float(np.mean(equations.thin_aspects > ORDINARY_ASPECT)),
+            thinnest=float(equations.thin_aspects.max()),
+        )
+
+    @property
+    def unknowns(self) -> int:
+        return self.sizes.unknowns(round(self.cells), round(self.faces))
+
+    @property
+    def sides(self) -> float:
+        """The faces of an average cell."""
+        return 2 * self.faces / self.cells
+
+    @property
+    def entries(self) -> float:
+        """Those of the cells' scalar stiffness matrices."""
+        return self.cells * (self.sides * self.sizes.face + self.sizes.cell) ** 2
+
+    @property
+    def components(self) -> int:
+        """Those that a factorisation takes at once."""
+        return 1 if self.structure.is_laplacian else self.sizes.dimension
+
+    def coupled(self, share: float = 1.0) -> Workload:
+        """For a factorisation of all components at once, on a share of the cells."""
+        structure = replace(self.structure, is_laplacian=False)
+        return replace(self, cells=self.cells * share, faces=self.faces * share, structure=structure)
+
+
+def _cut_faces(mesh: Mesh, axis: int) -> float:
+    """The faces between the cells on either side of the median along an axis."""
+    is_beyond = np.argsort(np.argsort(mesh.cell_geometry.centroids[:, axis])) >= mesh.cell_count // 2
+    first, second = neighbour_pairs(mesh).T
+    return max(1, int(np.count_nonzero(is_beyond[first] != is_beyond[second])))
