@@ -126,7 +126,7 @@ class FileSpec(Section):
 
 
 class ImageSpec(Section):
-    """`shape`, `dtype` and `offset` describe raw voxels."""
+    """`shape`, `dtype` and `offset` describe raw voxels; `shape` alone, text."""
 
     image: str
     fluid: Annotated[Expression | None, BeforeValidator(_as_bit)] = None
@@ -134,6 +134,8 @@ class ImageSpec(Section):
     shape: list[Count] | None = None
     dtype: Annotated[str, AfterValidator(_number_type)] | None = None
     offset: Annotated[int, BeforeValidator(_whole), Field(ge=0)] | None = None
+    channel: str | None = None
+    stack: bool | None = None
 
 
 MESH_FORMS: dict[str, type[Section]] = {"file": FileSpec, "image": ImageSpec, "family": FamilySpec}

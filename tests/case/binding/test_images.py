@@ -19,6 +19,7 @@ from vemstokes.mesh.sides import SIDE_NAMES
 FLAT = np.array([[1, 1, 1, 0, 0], [1, 0, 0, 0, 1], [1, 1, 0, 1, 1]], dtype=bool)
 STACK = np.stack([FLAT, FLAT[::-1], ~FLAT, FLAT])
 GREY = FLAT.astype(np.uint8)
+INPUTS = Path(__file__).parents[2] / "inputs/images"
 
 
 @pytest.fixture(autouse=True)
@@ -27,7 +28,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def mesh_of(image, periodic=(), **keys):
-    return build_mesh(vemstokes.load_case({"mesh": {"image": image, **keys}, "periodic": periodic}))
+    return build_mesh(vemstokes.load_case({"mesh": {"image": str(image), **keys}, "periodic": periodic}))
 
 
 def drawn(mesh):
@@ -200,6 +201,7 @@ def test_pores_that_touch_at_an_edge_or_a_corner_are_sealed(caplog):
         ({"fluid": 0, "spacing": 0}, "above 0"),
         ({"fluid": 0, "spacing": 1e-40}, "Lengths must lie"),
         ({"fluid": 0, "dtype": "object", "shape": [1, 1]}, "a type such as uint8"),
+        ({"fluid": 0, "channel": 1}, "has no separate channels"),
         ({"fluid": 0, "n": 3}, "`n` does not go with"),
     ],
 )
@@ -278,3 +280,104 @@ def test_the_geometry_from_the_grid_is_that_of_the_vertices(fluid, spacing):
     mesh = mesh_of("image.npy", fluid=1, spacing=spacing)
     for given, computed in zip(geometry(mesh), geometry(replace(mesh)), strict=True):
         assert given == pytest.approx(computed, abs=1e-14)
+
+
+@pytest.mark.parametrize("name", ["hard.jpg", "soft.png"])
+def test_one_value_in_a_soft_image_draws_a_warning_whose_offer_works(name, caplog):
+    def permeability(image, fluid):
+        case = {"mesh": {"image": str(INPUTS / image), "fluid": fluid}, "k": 1}
+        return vemstokes.permeability(case, axes="x")["permeability"][0][0]
+
+    for value, offer in ((0, "value < 128"), (255, "value >= 128")):
+        mesh_of(INPUTS / name, fluid=value)
+        assert f"Write `fluid: {offer}`" in warnings_in(caplog)
+    caplog.clear()
+    assert permeability(name, "value < 128") == pytest.approx(permeability("hard.png", 0), rel=0.05)
+    mesh_of(INPUTS / name, fluid="value == 0")
+    assert "nearly that value" not in warnings_in(caplog)
+
+
+def test_labels_are_not_taken_for_soft_edges(caplog):
+    grains = np.kron(np.arange(64).reshape(8, 8), np.ones((3, 3), dtype=int))
+    for labels in (grains, np.random.default_rng(0).integers(0, 5, (9, 9)), FLAT):
+        np.save("a.npy", labels)
+        mesh_of("a.npy", fluid=0)
+    assert "nearly that value" not in warnings_in(caplog)
+    np.save("a.npy", np.tile([0, 0, 0.2, 0.8, 1], (4, 1)))
+    mesh_of("a.npy", fluid=0)
+    assert "`fluid: value < 0.5`" in warnings_in(caplog)
+
+
+@pytest.mark.parametrize(("name", "held"), [("ycbcr.tif", "0, 255"), ("labels.pgm", "0, 2")])
+def test_the_values_are_those_that_the_file_means(name, held):
+    assert f"holds the values {held}." in refusal(INPUTS / name)
+
+
+@pytest.mark.parametrize(("largest", "shown"), [(1, 255), (3, 255), (1000, 65535)])
+def test_a_pgm_is_tested_as_stored_or_else_as_shown(largest, shown, caplog):
+    rows = "\n".join(" ".join(map(str, row)) for row in FLAT * largest)
+    Path("a.pgm").write_text(f"P2\n# 9 9 9\n5 3\n{largest}\n{rows}\n")
+    assert np.array_equal(drawn(mesh_of("a.pgm", fluid=largest)), FLAT[::-1])
+    assert not warnings_in(caplog)
+    for fluid in (shown, f"value > {shown / 2}"):
+        assert np.array_equal(drawn(mesh_of("a.pgm", fluid=fluid)), FLAT[::-1])
+    assert "as a viewer shows them" in warnings_in(caplog)
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("duct.mhd", {}),
+        ("duct.raw.gz", {"shape": [4, 4, 4], "dtype": "uint8"}),
+        ("duct_palabos.dat", {"shape": [4, 4, 4]}),
+    ],
+)
+def test_one_duct_in_each_format(name, keys):
+    voxels = np.fromfile(INPUTS / "duct.raw", np.uint8).reshape(4, 4, 4)
+    assert np.array_equal(drawn(mesh_of(INPUTS / name, fluid=0, **keys)), voxels == 0)
+
+
+def test_the_keys_channel_and_stack():
+    tifffile.imwrite("a.tif", np.stack([GREY, 1 - GREY]), imagej=True, metadata={"mode": "composite"})
+    assert np.array_equal(drawn(mesh_of("a.tif", fluid=0, channel=2)), FLAT[::-1])
+    assert np.array_equal(drawn(mesh_of("a.tif", fluid=1, stack=True)), [FLAT, ~FLAT])
+
+
+@pytest.mark.parametrize(
+    ("spacing", "words"),
+    [
+        (None, "0.5 x 0.5 x 5 um, but they count as 1 without `spacing`"),
+        (5e-7, "other proportions. For metres, write `spacing: [5e-07, 5e-07, 5e-06]`"),
+        ([5e-7, 5e-7, 5e-6], ""),
+        ([1, 1, 10], ""),
+    ],
+)
+def test_the_voxel_size_in_the_file_is_compared_with_the_spacing(spacing, words, caplog):
+    mesh = mesh_of(INPUTS / "tall_voxels.tif", fluid=0, **({"spacing": spacing} if spacing else {}))
+    assert words in warnings_in(caplog) if words else not warnings_in(caplog)
+    assert mesh.origin["box"][2][1] == pytest.approx(4 * np.max(spacing or 1))
+
+
+@pytest.mark.parametrize(
+    ("options", "spacing"),
+    [
+        (
+            {
+                "ome": True,
+                "metadata": {"axes": "ZYX", "PhysicalSizeZUnit": "mm"} | {f"PhysicalSize{x}": 2 for x in "XYZ"},
+            },
+            "[2e-06, 2e-06, 0.002]",
+        ),
+        (
+            {"imagej": True, "resolution": (4, 4), "metadata": {"axes": "ZYX", "unit": "\\u00B5m"}},
+            "[2.5e-07, 2.5e-07, DZ]",
+        ),
+        ({"resolution": (5000, 5000), "resolutionunit": "centimeter"}, "[2e-06, 2e-06, DZ]"),
+        ({"resolution": (300, 300)}, None),
+        ({}, None),
+    ],
+)
+def test_voxel_sizes_in_each_kind_of_tiff(options, spacing, caplog):
+    tifffile.imwrite("a.tif", STACK.astype(np.uint8), photometric="minisblack", **options)
+    mesh_of("a.tif", fluid=1)
+    assert f"`spacing: {spacing}`" in warnings_in(caplog) if spacing else not warnings_in(caplog)
