@@ -81,13 +81,13 @@ def test_a_volume_cut_short_is_refused(name):
         NRRD.replace("little", "big") + "encoding: raw\nline skip: 1\nbyte skip: 1\ndata file: big.raw\n",
     ],
 )
-@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
-def test_headers_as_people_write_them(header, line_end):
+@pytest.mark.parametrize(("line_end", "encoding"), [("\n", "ascii"), ("\r\n", "utf-8-sig"), ("\r\n", "utf-16")])
+def test_headers_as_people_write_them(header, line_end, encoding):
     for number, layer in enumerate(VOXELS, start=1):
         layer.tofile(f"s{number}.raw")
     Path("big.raw").write_bytes(b"ab\nc" + VOXELS.astype(">u2").tobytes())
     Path("packed.raw.gz").write_bytes(gzip.compress(VOXELS.tobytes()))
-    Path("header").write_bytes(header.replace("\n", line_end).encode())
+    Path("header").write_bytes(header.replace("\n", line_end).encode(encoding))
     assert np.array_equal(values("header"), VOXELS)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from vemstokes.errors import InputError
 from vemstokes.meshfiles.formats.source import decode, plain_text, quoted
 from vemstokes.meshfiles.images.image import Image, Pixels, VoxelSize, direction_notices, numbered_channels
-from vemstokes.meshfiles.images.raw import AT_THE_END, DataFile, is_archive, joined_values, named_files
+from vemstokes.meshfiles.images.raw import AT_THE_END, DataFile, is_archive, joined_values, named_files, open_header
 
 _TYPES = {"CHAR": "i1", "SHORT": "i2", "INT": "i4", "LONG": "i4", "LONG_LONG": "i8"}
 _TYPES |= {f"U{name}": code.replace("i", "u") for name, code in _TYPES.items()} | {"FLOAT": "f4", "DOUBLE": "f8"}
@@ -69,7 +69,7 @@ def open_metaimage(path: Path) -> Image:
 def _header(path: Path) -> tuple[dict[str, str], int, list[str]]:
     """The fields, which end with ElementDataFile; the byte after that; and the lines of a list that follows."""
     fields: dict[str, str] = {}
-    with path.open("rb") as file:
+    with open_header(path) as file:
         while "ElementDataFile" not in fields and (line := file.readline(1 << 16)):
             if match := re.match(r"\s*(\w+)\s*[=:](.*)", decode(plain_text(line))):
                 fields[match[1]] = match[2].strip()

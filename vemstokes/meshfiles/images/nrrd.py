@@ -11,7 +11,7 @@ import numpy as np
 from vemstokes.errors import InputError
 from vemstokes.meshfiles.formats.source import decode, plain_text, quoted
 from vemstokes.meshfiles.images.image import Image, Pixels, VoxelSize, direction_notices, numbered_channels
-from vemstokes.meshfiles.images.raw import AT_THE_END, DataFile, joined_values, named_files
+from vemstokes.meshfiles.images.raw import AT_THE_END, DataFile, joined_values, named_files, open_header
 
 _C_TYPES = {"char": "int8", "short": "int16", "int": "int32", "longlong": "int64"}
 _COMPRESSED, _TEXT = ("gzip", "gz", "bzip2", "bz2"), ("ascii", "text", "txt")
@@ -76,7 +76,7 @@ def _header(path: Path) -> tuple[dict[str, str], int, list[str]]:
     """The fields, without blanks in their names; the byte after them; and the lines of a list that follows."""
     fields: dict[str, str] = {}
     following = []
-    with path.open("rb") as file:
+    with open_header(path) as file:
         while line := decode(plain_text(file.readline(1 << 20))).strip():
             if match := re.match(r"([A-Za-z ]+):(?!=)(.*)", line):
                 fields[match[1].replace(" ", "").lower()] = match[2].strip()

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import re
 import zlib
@@ -9,13 +10,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from vemstokes.errors import InputError
 from vemstokes.meshfiles.formats.cursor import Cursor
-from vemstokes.meshfiles.formats.source import MeshFile, plain_text, quoted
+from vemstokes.meshfiles.formats.source import MeshFile, plain_text, quoted, wide_encoding
 from vemstokes.meshfiles.images.image import COPY_AGAIN, Image, Pixels, decoding, times
 
 AT_THE_END = -1
@@ -85,7 +86,8 @@ class DataFile:
     def _numbers(self, shape: Sequence[int], dtype: np.dtype, remedy: str) -> np.ndarray:
         source = MeshFile(self.path)
         start = self.start + max(0, self.offset)
-        text = Cursor(source, plain_text(source.data[start:]), first_line=1 + source.data.count(b"\n", 0, start))
+        data = source.text if wide_encoding(source.data) else source.data  # as `open_header` counts its bytes
+        text = Cursor(source, plain_text(data[start:]), first_line=1 + data.count(b"\n", 0, start))
         values = text.rest().values
         if len(values) != prod(shape):
             raise source.error(f"it holds {len(values):,} numbers, but {times(shape)} make {prod(shape):,}.", remedy)
@@ -139,6 +141,14 @@ def _archive(path: Path, start: int = 0) -> Callable[..., Any] | None:
 
 def is_archive(path: Path) -> bool:
     return path.suffix.lower() in _ARCHIVE_SUFFIXES and _archive(path) is not None
+
+
+def open_header(path: Path) -> BinaryIO:
+    """One in UTF-16, as PowerShell writes it, is text throughout."""
+    with path.open("rb") as file:
+        if wide_encoding(file.read(8)):
+            return io.BytesIO(plain_text(path.read_bytes()))
+    return path.open("rb")
 
 
 def named_files(header: Path, entry: str, following: list[str], slices: int) -> list[Path]:

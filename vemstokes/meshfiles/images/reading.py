@@ -9,6 +9,7 @@ import numpy as np
 
 from vemstokes.errors import InputError
 from vemstokes.limits import MAX_IMAGE_PIXELS
+from vemstokes.meshfiles.formats.source import plain_text
 from vemstokes.meshfiles.images.image import Image, Pixels, decoding, listed, times, too_large
 from vemstokes.meshfiles.images.metaimage import open_metaimage
 from vemstokes.meshfiles.images.nrrd import open_nrrd
@@ -20,7 +21,7 @@ from vemstokes.meshfiles.images.vti import open_vti
 from vemstokes.runtime.memory import require_memory
 
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_METAIMAGE_START = re.compile(rb"(\xef\xbb\xbf)?([\t-\r -\xff]*\n)?[ \t]*NDims[ \t]*[=:]")
+_METAIMAGE_START = re.compile(rb"([\t-\r -\xff]*\n)?[ \t]*NDims[ \t]*[=:]")
 
 
 def open_image(path: Path, layout: RawLayout | None = None, channel: str | None = None, stack: bool = False) -> Image:
@@ -64,6 +65,8 @@ def _channel_index(image: Image, path: Path, channel: str | None) -> int:
 def _regular(path: Path) -> Path:
     if not path.is_file():
         raise InputError(f"{path}: this is not a regular file. Name an image, or a folder of slices.")
+    if not path.stat().st_size:
+        raise InputError(f"{path}: the file is empty. Copy or save the image again.")
     return path
 
 
@@ -74,7 +77,8 @@ def _by_content(path: Path, channel: str | None, stack: bool) -> Image:
         return open_array(path)
     if start.startswith(_TIFF_STARTS):
         return open_tiff(path, stack, expects_channels=channel is not None)
-    if start.removeprefix(b"\xef\xbb\xbf").startswith(b"NRRD"):
+    start = plain_text(start)
+    if start.startswith(b"NRRD"):
         return open_nrrd(path)
     if _METAIMAGE_START.match(start):
         return open_metaimage(path)
