@@ -41,7 +41,7 @@ def _unscaled_mesh(case: Case) -> Mesh:
         from vemstokes.case.binding.images import image_mesh
 
         return image_mesh(case, case.mesh, path)
-    if path.suffix.lower() in (".png", ".tif", ".tiff", ".npy", ".raw"):
+    if path.suffix.lower() in (".png", ".tif", ".tiff", ".npy", ".raw", ".mha", ".mhd", ".nrrd", ".nhdr", ".vti"):
         raise InputError(f"This is an image. Write `mesh: {{image: {case.mesh_file}, fluid: 0}}`.", ("mesh",))
     from vemstokes.meshfiles.reading import read_mesh
 
