@@ -346,7 +346,7 @@ def test_the_keys_channel_and_stack():
 @pytest.mark.parametrize(
     ("spacing", "words"),
     [
-        (None, "0.5 x 0.5 x 5 um, but they count as 1 without `spacing`"),
+        (None, "0.5 x 0.5 x 5 um, but `spacing` is 1"),
         (5e-7, "other proportions. For metres, write `spacing: [5e-07, 5e-07, 5e-06]`"),
         ([5e-7, 5e-7, 5e-6], ""),
         ([1, 1, 10], ""),
@@ -381,3 +381,9 @@ def test_voxel_sizes_in_each_kind_of_tiff(options, spacing, caplog):
     tifffile.imwrite("a.tif", STACK.astype(np.uint8), photometric="minisblack", **options)
     mesh_of("a.tif", fluid=1)
     assert f"`spacing: {spacing}`" in warnings_in(caplog) if spacing else not warnings_in(caplog)
+
+
+def test_permeability_says_that_a_square_pixels_size_is_not_applied(caplog):
+    Image.fromarray(GREY).save("a.png", dpi=(12700, 12700))
+    vemstokes.permeability({"mesh": {"image": "a.png", "fluid": 1}, "k": 1}, axes="y")
+    assert "2 x 2 um, but `spacing` is 1. For metres, write `spacing: [2e-06, 2e-06]`" in warnings_in(caplog)

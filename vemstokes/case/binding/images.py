@@ -79,7 +79,7 @@ def _spacing_notices(spec: ImageSpec, spacing: np.ndarray, size: VoxelSize | Non
     lengths = np.array(size.lengths[: len(spacing)] if size else [])
     if size is None or len(lengths) < 2 or not (np.isfinite(lengths) & (lengths > 0)).all():
         return []
-    ratios, is_given = spacing[: len(lengths)] / lengths, "spacing" in spec.model_fields_set
+    ratios, is_given = spacing[: len(lengths)] / lengths, spec.spacing != 1  # a resolved case holds the default
     if (lengths == 1).all() and not size.unit:
         return []
     if is_given and ratios.max() < 1.01 * ratios.min():
@@ -89,7 +89,7 @@ def _spacing_notices(spec: ImageSpec, spacing: np.ndarray, size: VoxelSize | Non
     written = ", ".join([f"{one * (metres or 1):g}" for one in lengths] + unknown)
     return [
         f"the file gives its {'voxels' if len(lengths) == 3 else 'pixels'} as {stated}, but "
-        f"{'`spacing` has other proportions' if is_given else 'they count as 1 without `spacing`'}. "
+        f"{'`spacing` has other proportions' if is_given else '`spacing` is 1'}. "
         f"{'For metres, write' if metres else 'Write'} `spacing: [{written}]`"
         f"{', where DZ is the distance between slices' if unknown else ''}."
     ]
