@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -42,6 +42,17 @@ def largest_in_cells(mesh: Mesh, values: np.ndarray) -> tuple[float, np.ndarray]
     return max(mesh.team.gather((float(values[cell]), mesh.cell_geometry.centroids[cell])), key=lambda pair: pair[0])
 
 
+def faces_alone(mesh: Mesh, faces: np.ndarray) -> Mesh:
+    """Some faces (n,), in increasing order, as a mesh without cells."""
+    loops, curves = mesh.faces.take(faces), None
+    points, local_points = np.unique(loops.values, return_inverse=True)
+    if mesh.curves is not None:
+        rows = places_in(mesh.curves.faces, faces)
+        curves = Curves(np.flatnonzero(rows >= 0), mesh.curves.bulges[rows[rows >= 0]])
+    lists = loops.with_values(local_points), Ragged.from_counts(faces[:0], faces[:0])
+    return Mesh(mesh.points[points], *lists, np.full((len(faces), 2), -1), curves=curves)
+
+
 @dataclass(frozen=True, eq=False)
 class Splitter:
     """`partners` (faces,) are periodic, or -1. Faces that share a column of `walls` or of `ties` go together."""
@@ -74,19 +85,15 @@ class Splitter:
             cells = np.union1d(cells, mesh.face_cells[mesh.boundary_faces[own.sum() % len(mesh.boundary_faces)], 0])
         cell_faces = mesh.cell_faces.take(cells)
         faces, local_faces = np.unique(cell_faces.values, return_inverse=True)
-        loops = mesh.faces.take(faces)
-        points, local_points = np.unique(loops.values, return_inverse=True)
         face_cells = places_in(cells, mesh.face_cells[faces])
         is_cut = (face_cells[:, 1] < 0) & (mesh.face_cells[faces, 1] >= 0)
         face_cells[is_cut, 1] = face_cells[is_cut, 0]
         idle = ~np.isin(faces, np.concatenate([sides, partners, near[self.partners[near] < 0]]))
         part = Part(cells, faces, owners[cells], owners[mesh.face_cells[faces, 0]], idle, mesh.box, mesh.side_count)
-        curves = None
-        if mesh.curves is not None:
-            rows = places_in(mesh.curves.faces, faces)
-            curves = Curves(np.flatnonzero(rows >= 0), mesh.curves.bulges[rows[rows >= 0]])
-        lists: tuple[Ragged, Ragged] = loops.with_values(local_points), cell_faces.with_values(local_faces)
-        return Mesh(mesh.points[points], *lists, face_cells, (), (), mesh.origin, mesh.sources, curves, part=part)
+        bare, cell_faces = faces_alone(mesh, faces), cell_faces.with_values(local_faces)
+        return replace(
+            bare, cell_faces=cell_faces, face_cells=face_cells, origin=mesh.origin, sources=mesh.sources, part=part
+        )
 
 
 def _sharing(incidence: sparse.csr_array, rows: np.ndarray) -> np.ndarray:
