@@ -143,6 +143,7 @@ def _media():
             probes=[[1 / 3, 1 / 3]],
         ),
         "thin-gap": (thin_flow("quads", 1000, n=5), None),
+        "long-cells": (thin_flow("squares", 200, n=4) | {"viscosity": THINNING}, None),
         "stretched": (thin_flow("quads", 15, n=12), None),
         "heavy": (random_pair(1, "auto")[1] | {"solver": "auto"}, None),
         "single-cell": family("squares", 1, solution="paper", k=3),

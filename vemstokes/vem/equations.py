@@ -25,6 +25,7 @@ from vemstokes.vem.terms.traction import FacetWeight, Traction
 from vemstokes.vem.terms.transposed import TransposedTraction, mismatched_faces
 from vemstokes.vem.terms.viscosity import Viscosity
 from vemstokes.vem.thin import stabilised_aspects, thin_aspects
+from vemstokes.vem.wall_shear import WallTies
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Equations:
     problem: Problem
     scheme: str
     thin_aspects: np.ndarray
+    ties: WallTies | None
     terms: tuple[Term, ...]
     boundary_terms: tuple[BoundaryTerm, ...]
     surveyed: BoundarySurvey | None = None
@@ -60,13 +62,16 @@ class Equations:
     @classmethod
     def of(cls, problem: Problem, scheme: str) -> Equations:
         aspects = thin_aspects(problem)
-        return cls._of(problem, scheme, aspects, stabilised_aspects(aspects), len(mismatched_faces(problem)) > 0)
+        stabilised = stabilised_aspects(aspects) * (scheme != "paper")
+        ties = WallTies.of(problem, stabilised > 0)
+        return cls._of(problem, scheme, aspects, stabilised, ties, len(mismatched_faces(problem)) > 0)
 
     def on_part(self, problem: Problem, surveyed: BoundarySurvey) -> Equations:
         """For the problem on a part of the mesh. All parts have the terms and the structure of the whole."""
         assert problem.mesh.part
         cells, has_mismatch = problem.mesh.part.cells, any(term.has_jacobian for term in self.boundary_terms)
-        part = self._of(problem, self.scheme, self.thin_aspects[cells], self._stabilised[cells], has_mismatch)
+        ties = self.ties and self.ties.on(cells)
+        part = self._of(problem, self.scheme, self.thin_aspects[cells], self._stabilised[cells], ties, has_mismatch)
         for ours, theirs in zip(part.terms, self.terms, strict=True):
             ours.couples_components, ours.is_laplacian = theirs.couples_components, theirs.is_laplacian
         part = replace(part, surveyed=surveyed)
@@ -79,7 +84,13 @@ class Equations:
 
     @classmethod
     def _of(
-        cls, problem: Problem, scheme: str, aspects: np.ndarray, stabilised: np.ndarray, has_mismatch: bool
+        cls,
+        problem: Problem,
+        scheme: str,
+        aspects: np.ndarray,
+        stabilised: np.ndarray,
+        ties: WallTies | None,
+        has_mismatch: bool,
     ) -> Equations:
         stabilised = stabilised * (scheme != "paper")
         viscosity, friction, transposed = (
@@ -87,7 +98,7 @@ class Equations:
             if problem.viscosity.has_shear_rate
             else (Viscosity, Friction, TransposedTraction)
         )
-        terms: list[Term] = [viscosity(problem.viscosity, scheme, problem.has_transposed_stress, stabilised)]
+        terms: list[Term] = [viscosity(problem.viscosity, scheme, problem.has_transposed_stress, stabilised, ties)]
         if problem.density:
             terms.append(Inertia(problem.density))
         if problem.drag:
@@ -104,7 +115,7 @@ class Equations:
                 on_boundary.append(FacetWeight(problem.force, facets))
         if has_mismatch:
             on_boundary.append(transposed(problem, mismatched_faces(problem)))
-        return cls(problem, scheme, aspects, tuple(terms), tuple(on_boundary))
+        return cls(problem, scheme, aspects, ties, tuple(terms), tuple(on_boundary))
 
     @property
     def is_linear(self) -> bool:

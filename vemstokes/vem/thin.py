@@ -6,7 +6,7 @@ projections miss. Stretched cells in a wide domain feel no such pressure, and do
 
 import numpy as np
 
-from vemstokes.mesh.quality.stretch import aspects, gap_widths
+from vemstokes.mesh.quality.stretch import Gaps, aspects, find_gaps
 from vemstokes.mesh.quality.wedges import wedge_faces
 from vemstokes.problem.problem import Problem
 from vemstokes.vem.element import Elements, transpose
@@ -20,8 +20,22 @@ WALL_CONTRAST = 10.0
 """A material this many times as stiff, or as soft, bounds a gap as a wall does."""
 WEIGHT = 2.0
 """A larger one stiffens a faceted bearing."""
+SHORT_FACE = 0.08
+"""A face is short below this share of its cell's largest."""
 SIMPLEX_SHARE = 0.7
 """A simplex has too few moments to lock, and leaks less with a weight that grows by this share of its stretch."""
+
+
+def material_gaps(problem: Problem) -> tuple[Gaps, np.ndarray]:
+    """The gaps between boundaries and jumps of the material, and each cell's stiffness (cells,) against shear."""
+    mesh = problem.mesh
+    cells, centroids = np.arange(mesh.cell_count), mesh.cell_geometry.centroids[:, :, None]
+    stiffnesses = problem.viscosity(cells, centroids)[:, 0, 0]
+    if problem.drag:
+        stiffnesses += problem.drag(cells, centroids)[:, 0, 0] * (mesh.cell_diameters / aspects(mesh)) ** 2
+    first, second = stiffnesses[mesh.face_cells.T]
+    is_wall = (mesh.face_cells[:, 1] < 0) | (np.maximum(first / second, second / first) > WALL_CONTRAST)
+    return find_gaps(mesh, is_wall, stiffnesses), stiffnesses
 
 
 def thin_aspects(problem: Problem) -> np.ndarray:
@@ -32,13 +46,7 @@ def thin_aspects(problem: Problem) -> np.ndarray:
     """
     mesh, result = problem.mesh, aspects(problem.mesh)
     if result.max() > ROUND_ASPECT:
-        cells, centroids = np.arange(mesh.cell_count), mesh.cell_geometry.centroids[:, :, None]
-        stiffnesses = problem.viscosity(cells, centroids)[:, 0, 0]
-        if problem.drag:
-            stiffnesses += problem.drag(cells, centroids)[:, 0, 0] * (mesh.cell_diameters / result) ** 2
-        first, second = stiffnesses[mesh.face_cells.T]
-        is_wall = (mesh.face_cells[:, 1] < 0) | (np.maximum(first / second, second / first) > WALL_CONTRAST)
-        slenderness = mesh.extent / gap_widths(mesh, is_wall)
+        slenderness = mesh.extent / material_gaps(problem)[0].widths
         result = np.minimum(result, slenderness / mesh.dimension**1.5)
         result[mesh.face_cells[wedge_faces(mesh), 0]] = 1
     return result
@@ -50,25 +58,30 @@ def stabilised_aspects(aspects: np.ndarray) -> np.ndarray:
     return aspects * is_thin * (aspects.max() > STRAY_ASPECT or is_thin.mean() > STRAY_SHARE)
 
 
-def thin_stabilisation(elements: Elements, aspects: np.ndarray) -> np.ndarray:
+def thin_stabilisation(elements: Elements, aspects: np.ndarray, grips: np.ndarray) -> np.ndarray:
     """For unit viscosity, on elements with these `thin_aspects` (n,): (n, N d, N d), which is zero for aspect 0.
 
     It is the weighted distance of v from the polynomials. A cell of length L and thickness l weighs all moments by
     measure / l^2, the energy of a shear across it. Flux through a long face must be carried off along the cell, L / l
     times as fast, so its weight has that factor squared. This is the usual stabilisation of the cell mapped to a
     round one, with the velocity mapped by Piola's transform, and so it does not depend on the stretch.
+
+    The velocity along a short face, which no pressure drives, keeps only the share `grips` (n,) of its weight.
     """
     sizes, dimension, face_measures = elements.sizes, elements.sizes.dimension, elements.face_measures
     stretches, split = aspects * dimension**1.5, elements.face_dofs * dimension
     speed_ups = 2 * stretches[:, None] * face_measures / face_measures.sum(axis=1, keepdims=True)
-    on_faces = speed_ups.repeat(sizes.face, axis=1)[:, :, None] ** 2
+    shares = np.clip((face_measures / face_measures.max(axis=1, keepdims=True) / SHORT_FACE) ** 2, grips[:, None], 1)
+    on_faces = (speed_ups**2 + 1 - shares).repeat(sizes.face, axis=1)[:, :, None]
+    shares = np.hstack([shares.repeat(sizes.face * dimension, axis=1), np.ones((len(shares), sizes.cell * dimension))])
     inside = np.einsum("nf,nfi,nfj->nij", speed_ups**2 / 2, elements.normals, elements.normals)[:, None]
 
     def weigh(moments: np.ndarray) -> np.ndarray:
         count, columns = len(moments), moments.shape[2]
         in_cells = inside @ moments[:, split:].reshape(count, sizes.cell, dimension, columns)
         fluxes = elements.along_normals(on_faces * elements.normal_part(moments))
-        return moments + np.hstack([fluxes, in_cells.reshape(count, sizes.cell * dimension, columns)])
+        across = np.hstack([fluxes, in_cells.reshape(count, sizes.cell * dimension, columns)])
+        return shares[:, :, None] * moments + across
 
     polynomials = for_each_component(elements.polynomial_dofs, dimension)
     remainder, tests = for_each_component(elements.remainder, dimension), transpose(weigh(polynomials))

@@ -19,7 +19,7 @@ class ShearViscosity(Viscosity):
 
     def frozen(self) -> Viscosity:
         """The linear term with the viscosity at a unit shear rate."""
-        return Viscosity(self._field, self._scheme, self._with_transpose, self._aspects)
+        return Viscosity(self._field, self._scheme, self._with_transpose, self._aspects, self._ties)
 
     def linearise(self, elements: Elements, velocity: np.ndarray) -> Linearisation:
         count, dofs, dimension = velocity.shape
@@ -27,12 +27,20 @@ class ShearViscosity(Viscosity):
         unit = self._stabilisation(elements, np.ones(count))
         # Without its mean, lest the round-off of a fast uniform flow pass for shear.
         relative = (velocity - elements.polynomial_dofs[:, :, :1] * velocity[:, :1]).reshape(count, -1, 1)
-        unseen = unit @ relative / elements.measures[:, None, None]
+        unseen = unit @ relative
+        energies, pull = np.abs(transpose(relative) @ unseen)[:, 0], np.zeros_like(velocity)
+        if ties := self._slips(elements):
+            moments, data = ties
+            slips = moments @ relative.reshape(velocity.shape) - data
+            unit, pull = unit + self._in_full(elements, transpose(moments) @ moments), transpose(moments) @ data
+            unseen += (transpose(moments) @ slips).reshape(unseen.shape)
+            energies += (slips**2).sum(axis=(1, 2))[:, None]
+        unseen /= elements.measures[:, None, None]
         slopes = np.einsum("njmb,ik->nijmbk", elements.gradient_projector, np.eye(dimension))
         slopes = slopes.reshape(count, -1, dofs * dimension)
         gradient = (slopes @ relative).reshape(count, dimension, dimension, modes) @ values[:, None, :modes]
         rates = (gradient + gradient.swapaxes(1, 2)).reshape(count, dimension**2, -1)
-        shear_rates = np.sqrt((rates**2).sum(axis=1) / 2 + np.abs(transpose(relative) @ unseen)[:, 0])
+        shear_rates = np.sqrt((rates**2).sum(axis=1) / 2 + energies / elements.measures[:, None])
 
         viscosities, stiffening = self._field.with_slope(elements.cells, rule.points, shear_rates)
         masses = rule.mean_products(values[:, :modes], viscosities * values[:, :modes])
@@ -43,5 +51,5 @@ class ShearViscosity(Viscosity):
         factors, operators = np.hstack([factors, values[:, :1]]), np.hstack([slopes, transpose(unseen)])
         curvature = elements.measures[:, None, None] * rule.mean_products(factors, stiffening * factors)
         change = transpose(operators) @ curvature @ operators
-        load = (change @ relative).reshape(velocity.shape)
+        load = (change @ relative).reshape(velocity.shape) + masses[:, :1, :1] * pull
         return Linearisation(secant + change, load, ignores_translation=True, viscosity=masses[:, 0, 0])
