@@ -237,8 +237,8 @@ def test_each_way_to_give_a_structured_patch(new_base, key, indices, location):
 
 def test_blocks_join_across_rounding_and_families_gather_their_patches(new_base, caplog):
     base = new_base(2)
-    one = add_zone(base, "one", lattice([0, 0.5, 1], [0, 0.4, 1]))
-    turned = lattice([1 + 1e-5, 2], [1, 0.4, 0]).swapaxes(0, 1)  # i runs down, and j along x
+    one = add_zone(base, "one", lattice([0, 1 - 1e-4, 1], [0, 1e-4, 1]))
+    turned = lattice([1 + 1e-5, 2], [1, 1e-4, 0]).swapaxes(0, 1)  # i runs down, and j along x
     two = add_zone(base, "two", turned)
     add_link(one, "joint", "two", [[3, 1], [3, 3]], [[3, 1], [1, 1]], [2, -1])
     add_link(one, "in", "two", [[1, 1], [1, 3]], [[3, 2], [1, 2]], [2, -1])

@@ -33,7 +33,7 @@ _SHAPES = {  # by type number, with the faces in the order by which boundaries r
 
 def read(source: MeshFile) -> RawMesh:
     sections = _sections(source)
-    counts = re.search(rb"NDFVL\s+\d+\s+\d+\s+\d+\s+(\d{1,9})\s+([23])\b", source.head)
+    counts = re.search(rb"(?m)^[ \t]*(?:\d+[ \t]+){3}(\d{1,9})[ \t]+([23])[ \t]+\d+[ \t]*$", source.head)
     if not counts or not sections[b"NODAL"] or not sections[b"ELEMENTS/CELLS"]:
         raise source.error("the counts, the nodes or the elements are missing.", CUT_SHORT)
     if len(sections[b"BOUNDARY"]) < int(counts[1]):
