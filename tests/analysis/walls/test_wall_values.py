@@ -51,8 +51,8 @@ def test_the_normal_traction_is_the_pressure_less_the_viscous_stress(stress, wal
     assert arrays["tangential_traction"][is_top] - [-3, 0, 0] == pytest.approx(0, abs=1e-9)
 
 
-def test_smoothing_keeps_a_jump_in_the_shear(wall_file):
-    """Two layers are sheared along their interface, where the stress on the wall jumps with the viscosity."""
+def test_smoothing_keeps_a_jump_in_the_pressure(wall_file):
+    """Two layers are stretched along their interface, where the pressure jumps with the viscosity."""
     keys = {
         "viscosity": "where(y < 0.5, 1, 9)",
         "solution": {"velocity": ["x", "-y"], "pressure": "where(y < 0.5, 0, -16)"},
@@ -78,3 +78,10 @@ def test_a_stored_result_has_the_friction_of_a_slip_length():
     solved = solve_on(generate("squares", 2), boundaries=boundaries)
     top = vemstokes.analyse(replace(solved, walls=None)).record["boundaries"]["top"]
     assert top["force"][0] == pytest.approx(7.5, rel=1e-9)
+
+
+def test_no_shear_spreads_to_where_a_wall_begins_to_slip():
+    lower = {"bottom": "no-slip", "sled": {"where": "y < 0.01 and x > 0.5", "type": "slip"}}
+    boundaries = lower | {"top": {"velocity": ["x*(1 - x)", 0]}, "default": "no-slip"}
+    found = solve_on(generate("squares", 4), boundaries=boundaries).record["boundaries"]
+    assert found["sled"]["shear"]["max"] == 0 < found["bottom"]["shear"]["max"]
