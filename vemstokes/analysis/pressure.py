@@ -44,7 +44,7 @@ def split_pressure(solved: Solved, cells: np.ndarray, velocity: np.ndarray) -> t
     return mesh.cell_halo.copy(modes), Potential(potential.degree, *map(mesh.cell_halo.copy, potential.arrays))
 
 
-class SharpPressure:
+class ReconstructedPressure:
     """That pressure in all cells. `size` is the number of monomials that an evaluation takes."""
 
     def __init__(self, solved: Solved) -> None:

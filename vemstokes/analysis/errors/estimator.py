@@ -6,7 +6,7 @@ import numpy as np
 
 from vemstokes.analysis.errors.energy import Energies
 from vemstokes.analysis.periodic import pressure_drop
-from vemstokes.analysis.pressure import SharpPressure
+from vemstokes.analysis.pressure import ReconstructedPressure
 from vemstokes.analysis.solved import Solved
 from vemstokes.analysis.walls.tractions import reactions_from_terms
 from vemstokes.problem.conditions import Condition, holds_transposed_stress
@@ -53,7 +53,7 @@ class _Residuals:
         self._viscous = np.zeros((mesh.cell_count, mesh.dimension, mesh.dimension, solution.cell_basis.size))
         self._velocity = solution.cell_basis.to_monomials(solution.velocity_modes)
         self._is_facet = np.any([condition.facets(mesh).angles for condition in self._problem.conditions], axis=0)
-        self._pressure = SharpPressure(solved)
+        self._pressure = ReconstructedPressure(solved)
         self._drops = np.zeros(mesh.face_count)
         if driven := [pair for pair in self._problem.pairs if pair.is_driven]:
             reactions = reactions_from_terms(solved)

@@ -19,7 +19,7 @@ def boundary_quantities(solved: Solved, reactions: np.ndarray) -> tuple[dict[str
     solution, mesh = solved.solution, solved.solution.mesh
     balanced, of_cells = wall_stresses(solved, reactions)
     steady = without_spikes(solved, balanced, of_cells)
-    smooth = smoothed(solved, steady, doubts=balanced.modes - of_cells.modes)
+    smooth = smoothed(solved, steady, discrepancies=balanced.modes - of_cells.modes)
     fluxes = face_fluxes(mesh, solution.face_basis, solution.face_moments)
     pressures, forces, torques = _mean_loads(solved.discretisation.space, balanced)
     boundaries = {}

@@ -39,11 +39,11 @@ def without_spikes(solved: Solved, balanced: Walls, of_cells: Walls) -> Walls:
     return replace(balanced, modes=modes)
 
 
-def smoothed(solved: Solved, walls: Walls, doubts: np.ndarray) -> Walls:
+def smoothed(solved: Solved, walls: Walls, discrepancies: np.ndarray) -> Walls:
     """On each face, the polynomials of degree k that best fit the stresses on the face and its neighbours.
 
     The face's own hydrostatic pressure stays out of the fit.
-    `doubts` are modes whose size limits the change, which keeps true jumps and unresolved peaks.
+    `discrepancies` are modes whose size limits the change, which keeps true jumps and unresolved peaks.
     """
     mesh, k, (count, _, components) = solved.solution.mesh, solved.solution.k, walls.modes.shape
     neighbours, basis = _neighbours(solved.problem), Basis.zeros(count, mesh.dimension, mesh.dimension - 1, k)
@@ -65,7 +65,7 @@ def smoothed(solved: Solved, walls: Walls, doubts: np.ndarray) -> Walls:
         else:
             fitted = wide.evaluate(around.mean_products(wide_tests, values), rule.offsets)
             fitted[:, TANGENTIAL] -= (fitted[:, TANGENTIAL] * rule.normals).sum(axis=1, keepdims=True) * rule.normals
-            modes[rows] += _limited(rule.mean_products(tests, fitted - own), doubts[rows])
+            modes[rows] += _limited(rule.mean_products(tests, fitted - own), discrepancies[rows])
 
     points = mesh.face_geometry.patches.of_owner.counts[walls.faces] * (k + 2) ** (mesh.dimension - 1)
     sizes = neighbours.counts * np.maximum.reduceat(points[neighbours.values], neighbours.offsets[:-1])
@@ -73,11 +73,11 @@ def smoothed(solved: Solved, walls: Walls, doubts: np.ndarray) -> Walls:
     return replace(walls, basis=basis, modes=modes)
 
 
-def _limited(changes: np.ndarray, doubts: np.ndarray) -> np.ndarray:
-    """The modes `changes` (n, functions, components), with each stress scaled down to `MOST_CHANGE` times its doubt."""
+def _limited(changes: np.ndarray, discrepancies: np.ndarray) -> np.ndarray:
+    """The modes `changes` (n, functions, components), each stress limited to `MOST_CHANGE` times its discrepancy."""
     for part in (PRESSURE, NORMAL, TANGENTIAL):
-        size, doubt = (np.linalg.norm(one[..., part], axis=(1, 2), keepdims=True) for one in (changes, doubts))
-        changes[..., part] *= np.minimum(size, MOST_CHANGE * doubt) / np.where(size > 0, size, 1)
+        size, bound = (np.linalg.norm(one[..., part], axis=(1, 2), keepdims=True) for one in (changes, discrepancies))
+        changes[..., part] *= np.minimum(size, MOST_CHANGE * bound) / np.where(size > 0, size, 1)
     return changes
 
 

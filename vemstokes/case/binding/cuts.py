@@ -14,7 +14,7 @@ from vemstokes.errors import InputError
 from vemstokes.expressions.evaluation import evaluate
 from vemstokes.expressions.graph import ONE, ZERO, Expression, apply, multiply, parts, substitute
 from vemstokes.mesh.cutting import cut
-from vemstokes.mesh.cutting.shapes import Choice, Key, Level, Shape, Solid
+from vemstokes.mesh.cutting.shapes import CsgNode, Key, LevelSetFunction, Shape, Solid
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.periodic import match_faces
 
@@ -27,7 +27,7 @@ MOST_COMPARISONS = 2000
 def without_solids(case: Case, mesh: Mesh, sources: Mapping[str, str | float]) -> Mesh:
     if mesh.dimension != 2:
         raise InputError("Cutting works in 2D only. Choose a 2D family, or give a mesh file.", ("mesh", "cut"))
-    expressions, levels, solids = Expressions(case.parameters, 2), dict[Expression, Level](), []
+    expressions, levels, solids = Expressions(case.parameters, 2), dict[Expression, LevelSetFunction](), []
     doubts: dict[tuple[str | int, ...], str] = {}
     for name, source in sources.items():
         key = ("mesh", "cut", name)
@@ -82,7 +82,7 @@ def _periodic_faces(case: Case, mesh: Mesh, remedy: str) -> np.ndarray:
 class _Reader:
     """Turns one solid's expression into logic on smooth functions. Solids share the `levels` that they have alike."""
 
-    def __init__(self, key: Key, levels: dict[Expression, Level]) -> None:
+    def __init__(self, key: Key, levels: dict[Expression, LevelSetFunction]) -> None:
         self._key, self._levels, self._count = key, levels, 0
 
     def shape(self, test: Expression) -> Shape:
@@ -91,10 +91,10 @@ class _Reader:
         if test.name in (">", ">="):
             return self._positive(test.arguments[0])
         if test.name == "where":
-            return Choice(*map(self.shape, test.arguments))
+            return CsgNode(*map(self.shape, test.arguments))
         if test.name == "*":  # a chain, such as 0 < x < 1
             first, *rest = test.arguments
-            return Choice(self.shape(first), self.shape(multiply(*rest)), False)
+            return CsgNode(self.shape(first), self.shape(multiply(*rest)), False)
         raise InputError(
             "A solid is a comparison with < or >, as in x^2 + y^2 < 1, or several joined by `and` and `or`. "
             "Write it so.",
@@ -113,9 +113,9 @@ class _Reader:
         for node in reversed(parts([function])):
             if cases := _cases(node):
                 test, *values = cases
-                return Choice(self.shape(test), *(self._positive(substitute(function, {node: one})) for one in values))
+                return CsgNode(self.shape(test), *(self._positive(substitute(function, {node: one})) for one in values))
         if function not in self._levels:
-            self._levels[function] = Level(with_gradient(function, 2, self._key), self._key)
+            self._levels[function] = LevelSetFunction(with_gradient(function, 2, self._key), self._key)
         return self._levels[function]
 
 

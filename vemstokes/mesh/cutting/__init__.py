@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from vemstokes.errors import InputError
-from vemstokes.mesh.cutting.assembly import Draft, assemble
+from vemstokes.mesh.cutting.assembly import CutMesh, assemble
 from vemstokes.mesh.cutting.background import Background
 from vemstokes.mesh.cutting.details import coarse_cells
 from vemstokes.mesh.cutting.merging import Merger
@@ -26,11 +26,11 @@ def cut(mesh: Mesh, solids: Sequence[Solid], periodic: np.ndarray) -> Mesh:
     background = Background(mesh, Scene(solids), periodic)
     while True:
         background.resolve()
-        draft = _draft(background)
-        if not (faults := coarse_cells(draft, background)):
+        trial = _cut_once(background)
+        if not (faults := coarse_cells(trial, background)):
             break
         background.refine(faults)
-    walls = [Group(solid.name, np.flatnonzero(draft.solids == index)) for index, solid in enumerate(solids)]
+    walls = [Group(solid.name, np.flatnonzero(trial.solids == index)) for index, solid in enumerate(solids)]
     for solid, wall in zip(solids, walls, strict=True):
         if not len(wall.members):
             raise InputError(
@@ -38,10 +38,10 @@ def cut(mesh: Mesh, solids: Sequence[Solid], periodic: np.ndarray) -> Mesh:
                 "too small to be found. Check its comparison and `box`, or raise n.",
                 solid.key,
             )
-    return replace(draft.mesh, boundaries=(*draft.mesh.boundaries, *walls))
+    return replace(trial.mesh, boundaries=(*trial.mesh.boundaries, *walls))
 
 
-def _draft(background: Background) -> Draft:
+def _cut_once(background: Background) -> CutMesh:
     pieces, solids = slice_cells(background)
     if (solids >= 0).all():
         raise InputError(

@@ -15,7 +15,7 @@ from vemstokes.mesh.topology import connect_labelled, drop_unused_points
 
 
 @dataclass(frozen=True)
-class Draft:
+class CutMesh:
     """A cut `mesh` with the groups of the uncut one, and the uncut cell (cells,) that each of its own stems from.
 
     For each face (faces,): the solid behind it and the level that it lies on, or -1; and whether it strays from that.
@@ -28,7 +28,7 @@ class Draft:
     is_astray: np.ndarray
 
 
-def assemble(pieces: Pieces, is_fluid: np.ndarray, solids: np.ndarray, tolerance: float) -> Draft:
+def assemble(pieces: Pieces, is_fluid: np.ndarray, solids: np.ndarray, tolerance: float) -> CutMesh:
     cells = np.flatnonzero(is_fluid)
     loops, starts, uncut = pieces.all_loops(cells), np.array(pieces.starts), pieces.mesh
     sides = Ragged.from_matrix(np.stack([starts[loops.values], starts[loops.values ^ 1]], axis=1))
@@ -50,7 +50,7 @@ def assemble(pieces: Pieces, is_fluid: np.ndarray, solids: np.ndarray, tolerance
         ),
         origin=uncut.origin,
         has_true_corners=True,
-        curves=Curves(carried[arcs.is_curved], arcs.bulges[arcs.is_curved]) if arcs.is_curved.any() else None,
+        curves=Curves(carried[arcs.is_curved], arcs.displacements[arcs.is_curved]) if arcs.is_curved.any() else None,
     )
     behind = np.append(solids, -1)[np.array(pieces.owners)[loops.values[first_sides] ^ 1]]
-    return Draft(mesh, np.array(pieces.parents)[cells], behind, carriers, is_astray)
+    return CutMesh(mesh, np.array(pieces.parents)[cells], behind, carriers, is_astray)

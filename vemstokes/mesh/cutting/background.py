@@ -4,7 +4,7 @@ import numpy as np
 
 from vemstokes.errors import InputError, format_point
 from vemstokes.mesh.curved.curves import lobatto, tensor_grid
-from vemstokes.mesh.cutting.shapes import Key, Level, Scene
+from vemstokes.mesh.cutting.shapes import Key, LevelSetFunction, Scene
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.refinement.planar import refine
 
@@ -52,7 +52,7 @@ class Background:
                 return
             self.refine(faults)
 
-    def directions(self, level: Level, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def directions(self, level: LevelSetFunction, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The level's mean normal (n, 2) in cells (n,), and whether (n,) it stays close to that."""
         distances, normals, is_near = self._sample(level, cells, CLOSE_LOOK)
         if len(undefined := cells[np.isnan(distances).all(axis=1)]):
@@ -84,7 +84,7 @@ class Background:
         self.mesh, self.periodic, self.signs = finer.mesh, finer.periodic, self.signs[finer.cell_parents]
         self.given_sizes = self.given_sizes[finer.cell_parents]
 
-    def _find_signs(self, level: Level, signs: np.ndarray) -> None:
+    def _find_signs(self, level: LevelSetFunction, signs: np.ndarray) -> None:
         """Fill in the `signs` (cells,) that sampling can tell."""
         for look in (GLANCE, CLOSE_LOOK):
             unknown = np.flatnonzero(signs == 0)
@@ -105,7 +105,7 @@ class Background:
         return lows + spans * tensor_grid(nodes, 2).T, np.linalg.norm(spans, axis=2)
 
     def _sample(
-        self, level: Level, cells: np.ndarray, look: tuple[np.ndarray, float]
+        self, level: LevelSetFunction, cells: np.ndarray, look: tuple[np.ndarray, float]
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Distances (n, q) and normals (n, q, 2) in the boxes round cells (n,), and which are near a zero."""
         points, diagonals = self._grids(cells, look[0])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vemstokes.mesh.cutting.arcs import Arcs
-from vemstokes.mesh.cutting.shapes import Level
+from vemstokes.mesh.cutting.shapes import LevelSetFunction
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged
 
@@ -22,7 +22,7 @@ class Pieces:
     loops: the halves round each piece that has been looked at. The other pieces stay in the mesh's arrays.
     """
 
-    def __init__(self, mesh: Mesh, levels: Sequence[Level]) -> None:
+    def __init__(self, mesh: Mesh, levels: Sequence[LevelSetFunction]) -> None:
         self.mesh, self.levels = mesh, levels
         self.points: list[np.ndarray] = []
         self.starts: list[int] = mesh.faces.values.tolist()

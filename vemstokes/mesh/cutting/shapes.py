@@ -11,7 +11,7 @@ Key = tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class LevelSetFunction:
     """Holds where a smooth `function`, from points (n, 2) to values and gradients (n, 3), is positive.
 
     `key` is the place in the case of a solid that uses it, and ends in that solid's name.
@@ -29,15 +29,18 @@ class Level:
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
-    """`yes` where the `test` holds, and `no` elsewhere. This spells `and`, `or` and `not`."""
+class CsgNode:
+    """A node of constructive solid geometry: `yes` where the `test` holds, and `no` elsewhere.
+
+    This spells `and`, `or` and `not`.
+    """
 
     test: Shape
     yes: Shape
     no: Shape
 
 
-Shape = Level | Choice | bool
+Shape = LevelSetFunction | CsgNode | bool
 
 
 @dataclass(frozen=True)
@@ -48,11 +51,11 @@ class Solid:
 
 
 class Scene:
-    """Solids, and the `levels` that they are made of. `signs` (n, levels) are those of the levels in n places."""
+    """Solids, and the level set functions, or `levels`, that make them. `signs` (n, levels) are theirs in n places."""
 
     def __init__(self, solids: Sequence[Solid]) -> None:
         self.solids = solids
-        self._columns: dict[Level, int] = {}
+        self._columns: dict[LevelSetFunction, int] = {}
         for solid in solids:
             self._collect(solid.shape)
         self.levels = list(self._columns)
@@ -73,9 +76,9 @@ class Scene:
         return is_open
 
     def _collect(self, shape: Shape) -> None:
-        if isinstance(shape, Level):
+        if isinstance(shape, LevelSetFunction):
             self._columns.setdefault(shape, len(self._columns))
-        elif isinstance(shape, Choice):
+        elif isinstance(shape, CsgNode):
             for part in (shape.test, shape.yes, shape.no):
                 self._collect(part)
 
@@ -83,7 +86,7 @@ class Scene:
         """The verdicts (n,), and for each use of a level the places (n,) where they wait for it."""
         if isinstance(shape, bool):
             return np.full(len(signs), 1 if shape else -1, dtype=np.int8), []
-        if isinstance(shape, Level):
+        if isinstance(shape, LevelSetFunction):
             column = self._columns[shape]
             return signs[:, column], [(column, signs[:, column] == 0)]
         (test, yes, no), waits = zip(

@@ -14,7 +14,7 @@ from vemstokes.errors import InputError, format_point
 from vemstokes.mesh.cutting.arcs import Arcs
 from vemstokes.mesh.cutting.background import Background
 from vemstokes.mesh.cutting.pieces import Pieces
-from vemstokes.mesh.cutting.shapes import Level
+from vemstokes.mesh.cutting.shapes import LevelSetFunction
 from vemstokes.mesh.geometry.polygons import cross
 
 SAMPLES = np.linspace(0, 1, 17)
@@ -44,7 +44,9 @@ def slice_cells(background: Background) -> tuple[Pieces, np.ndarray]:
     return pieces, scene.solid_at(signs)
 
 
-def _split_edges(pieces: Pieces, level: Level, edges: list[int], tolerance: float) -> tuple[dict[int, int], set[int]]:
+def _split_edges(
+    pieces: Pieces, level: LevelSetFunction, edges: list[int], tolerance: float
+) -> tuple[dict[int, int], set[int]]:
     """Put a vertex wherever the level crosses or touches an edge. Returns each half's sign, and the vertices on it."""
     arcs = pieces.arcs(edges)
     rows, parameters, distances = _stops(arcs, level, tolerance)
@@ -64,7 +66,7 @@ def _split_edges(pieces: Pieces, level: Level, edges: list[int], tolerance: floa
     return sides, zeros
 
 
-def _stops(arcs: Arcs, level: Level, tolerance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _stops(arcs: Arcs, level: LevelSetFunction, tolerance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Samples, extrema and roots of the level on the arcs, in order: their arcs, parameters and distances (n,)."""
 
     def distance(chosen: Arcs, parameters: np.ndarray) -> np.ndarray:

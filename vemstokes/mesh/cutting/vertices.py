@@ -64,7 +64,7 @@ def open_lenses(pieces: Pieces, is_fluid: np.ndarray) -> None:
     for piece, loop in list(pieces.loops.items()):
         if is_fluid[piece] and len(loop) == 2:
             arcs = pieces.arcs([half // 2 for half in loop])
-            row = np.abs(arcs.bulges).max(axis=(1, 2)).argmax()
+            row = np.abs(arcs.displacements).max(axis=(1, 2)).argmax()
             pieces.split_edge(loop[row] // 2, arcs.points(np.array([[0.5]]))[row, 0])
 
 

@@ -65,10 +65,10 @@ def split_off_gradient(elements: Elements, force: Field) -> tuple[np.ndarray, np
     points = elements.rule.weights.shape[1] * (order / (sizes.k + 1)) ** sizes.dimension
     batches = cut(np.arange(count), np.full(count, int(points) * space_size(sizes.dimension, degree + 1)))
     parts = [_potential_moments(elements, rows, force, degree, order) for rows in batches]
-    in_cell, on_faces, rest = map(np.concatenate, zip(*parts, strict=True))
+    in_cell, on_faces, remainder = map(np.concatenate, zip(*parts, strict=True))
     load = -elements.divergence_projector @ in_cell[:, :, None]
     load[:, : elements.face_dofs * sizes.dimension] += elements.flux_form(on_faces.reshape(count, -1, 1))
-    return load.reshape(count, -1, sizes.dimension), rest
+    return load.reshape(count, -1, sizes.dimension), remainder
 
 
 def _potential_moments(

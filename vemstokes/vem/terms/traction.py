@@ -29,9 +29,9 @@ class Traction(BoundaryTerm):
 
 
 class FacetWeight(BoundaryTerm):
-    """The pressure that a force builds up along each slip facet from its centroid.
+    """The hydrostatic pressure along each slip facet, relative to its centroid.
 
-    Such a facet holds only the mean of the normal velocity. This load bears the rest of a fluid's weight.
+    Such a facet holds only the mean of the normal velocity. This load bears the remainder of a fluid's weight.
     """
 
     def __init__(self, force: Field, facets: Facets) -> None:
