@@ -16,7 +16,7 @@ import numpy as np
 import vemstokes
 from vemstokes.errors import SolveError
 from vemstokes.mesh.curved.tangles import tangled_cells
-from vemstokes.mesh.cutting.gaps import gap_widths, hard_gaps
+from vemstokes.mesh.cutting.gaps import hard_gaps, wall_clearances
 from vemstokes.mesh.generators import generate
 
 FAMILIES = ("squares", "voronoi", "triangles", "quads", "hexagons", "octagons")
@@ -152,7 +152,7 @@ def figures_of(seed, solver="iterative"):
 
 def _kind(mesh):
     walls = mesh.boundary_faces
-    if gap_widths(mesh, walls).min() * N >= OPEN_GAP:
+    if wall_clearances(mesh, walls).min() * N >= OPEN_GAP:
         return "open"
     widths = hard_gaps(mesh, walls, np.ones((len(walls), 2)), HAIRLINE)[1]
     return "hairline" if (widths < HAIRLINE).any() else "pinched"

@@ -139,7 +139,7 @@ def stretched_cases():
     return {
         "triangles": cavity("triangles", [3, 150]),
         "skewed": cavity("quads", [3, 300]),
-        "many-bundles": cavity("squares", [40, 12], height=0.03),
+        "many-subdomains": cavity("squares", [40, 12], height=0.03),
         "gap": cavity("quads", [16, 16], height=0.01),
         "layers": cavity("squares", [20, 24], grading=7, stress="symmetric"),
         "periodic": cavity("squares", [4, 200], boundaries=ends, periodic=[["left", "right"]], force=["sin(9*y)", "x"]),

@@ -7,7 +7,7 @@ from support import FLOW_CASES, ROOT, assert_same_results, patch_errors, solve_b
 
 import vemstokes
 from vemstokes.mesh.generators import generate
-from vemstokes.mesh.quality.stretch import gap_widths
+from vemstokes.mesh.quality.gaps import find_gaps
 from vemstokes.solvers.selection import PIVOTED
 from vemstokes.workflows.run.pipeline import prepare
 
@@ -57,7 +57,7 @@ def test_the_papers_scheme_stays_as_printed_and_says_what_to_use(caplog):
 )
 def test_ordinary_cells_and_wide_domains_keep_the_usual_stabilisation(case, monkeypatch):
     usual = velocity_error(case)
-    monkeypatch.setattr("vemstokes.vem.thin.ORDINARY_ASPECT", np.inf)
+    monkeypatch.setattr("vemstokes.mesh.quality.stretch.THIN", np.inf)
     assert velocity_error(case) == usual
 
 
@@ -84,14 +84,14 @@ def test_a_film_between_stiff_bodies_is_a_thin_gap_too():
 def test_the_width_of_a_gap(family):
     mesh = generate(family, 5)
     mesh = mapped(mesh, rotation(mesh.dimension) @ np.diag([1, 0.01, 1][: mesh.dimension]))
-    assert np.median(gap_widths(mesh, mesh.face_cells[:, 1] < 0)) == pytest.approx(0.01, rel=0.35)
+    assert np.median(find_gaps(mesh).widths) == pytest.approx(0.01, rel=0.35)
 
 
 def test_a_path_that_never_meets_a_wall():
     mesh = ring(1)
-    assert gap_widths(mesh, mesh.face_cells[:, 1] < 0) == pytest.approx(np.cos(np.pi / 8))
+    assert find_gaps(mesh).widths == pytest.approx(np.cos(np.pi / 8))
     mesh = ring(8)  # the inner cells are longer across the ring than along it
-    assert gap_widths(mesh, mesh.face_cells[:, 1] < 0).max() > 100
+    assert find_gaps(mesh).widths.max() > 100
 
 
 @both_stresses
@@ -154,5 +154,5 @@ def test_a_thin_gap_with_adapt_and_with_the_iterative_solver():
 
 def test_one_stray_cell_leaves_a_large_mesh_its_quick_route():
     equations = prepare(vemstokes.load_case({"mesh": {"family": "quads", "n": 160}, "solution": "paper"})).equations
-    assert equations.thin_aspects.max() > 3
+    assert equations.shapes.is_thin.any()
     assert equations.structure.is_laplacian

@@ -10,7 +10,6 @@ from vemstokes.solvers.direct import factorisation
 from vemstokes.solvers.krylov import methods
 from vemstokes.solvers.krylov.route import IterativeRoute
 from vemstokes.solvers.selection import choose_method
-from vemstokes.system import workload
 from vemstokes.system.workload import Workload
 from vemstokes.vem.space import Sizes
 
@@ -54,7 +53,7 @@ def test_a_long_channel_takes_few_iterations(solver):
 def test_auto_falls_back_on_the_direct_solver(monkeypatch, caplog):
     monkeypatch.setattr(selection, "is_quicker_direct", lambda *_, **__: False)
     monkeypatch.setattr(selection, "factor_memory", lambda _: np.inf)
-    monkeypatch.setattr(workload, "STRETCH_LIMIT", np.inf)
+    monkeypatch.setattr("vemstokes.mesh.quality.stretch.SLENDER", np.inf)
     monkeypatch.setitem(linear.TRIAL_ITERATIONS, "iterative", 40)
     mesh = {"family": "quads", "n": 16, "box": [[0, 1000], [0, 1]]}
     solution = vemstokes.solve({"mesh": mesh, "boundaries": CHANNEL})

@@ -20,8 +20,6 @@ from vemstokes.system.workload import Workload
 
 FEWEST_FRONTAL_ROWS = 100_000
 """Below this, and in 3D, the sparse library is as quick."""
-MILD_GAP = 6.0
-"""Up to this aspect, about 16:1, the Schwarz step alone converges in a thin gap, if slowly."""
 
 
 class Route(NamedTuple):
@@ -72,7 +70,7 @@ def choose_method(requested: str, workload: Workload, team: Team) -> str:
         release_freed_memory()
     method = "petsc" if team.size > 1 else requested
     if method == "auto":
-        is_direct = fits(workload, "direct") and (workload.is_stretched or is_quicker_direct(workload))
+        is_direct = fits(workload, "direct") and (workload.is_slender or is_quicker_direct(workload))
         method = "direct" if is_direct else "iterative"
     could_iterate = method == "direct" and fits(workload, "iterative")
     remedy = (
@@ -99,7 +97,7 @@ def choose_routes(requested: str, settings: SolverSettings, workload: Workload, 
     if requested == "auto" and settings.max_iterations is None:
         if method == "iterative":
             routes += fitting
-        elif not settings.options and _gaps_fit(replace(workload, gap_share=1, thinnest=MILD_GAP), method, team):
+        elif not settings.options and _gaps_fit(replace(workload, gap_share=1, has_mild_gaps=False), method, team):
             # The preconditioner knows nothing of convection, and in 2D a factorisation costs little.
             is_first = workload.has_inertia and workload.sizes.dimension == 2
             routes = [*routes[is_first:], Route(method, "factorised")]
@@ -139,7 +137,7 @@ def fits(workload: Workload, method: str) -> bool:
 def _gaps_fit(workload: Workload, method: str, team: Team) -> bool:
     """Whether an iterative method has room to factorise the thin gaps, and if they are mild also the time."""
     share = workload.gap_share
-    if share and workload.thinnest < MILD_GAP and not is_quicker_direct(workload.coupled(share), patience=30):
+    if share and workload.has_mild_gaps and not is_quicker_direct(workload.coupled(share), patience=30):
         return False
     needed = peak_memory(replace(workload, schwarz_share=max(0, workload.schwarz_share - share)), method, team.size)
     needed += factor_memory(workload.coupled(share)) / team.size if share else 0

@@ -3,10 +3,7 @@
 from vemstokes.errors import format_point
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.parts import largest_in_cells
-from vemstokes.mesh.quality.stretch import aspects
 from vemstokes.system.operator.stokes import Operator
-
-LARGEST_ASPECT = 10.0
 
 
 def slenderness(mesh: Mesh) -> float:
@@ -17,15 +14,14 @@ def slenderness(mesh: Mesh) -> float:
 
 def is_well_conditioned(operator: Operator) -> bool:
     """Whether single precision keeps enough digits of its solutions."""
-    is_round = aspects(operator.discretisation.mesh).max() <= LARGEST_ASPECT
-    return bool(is_round and not causes_of_ill_conditioning(operator))
+    return not (operator.shapes.is_extreme.any() or causes_of_ill_conditioning(operator))
 
 
 def causes_of_ill_conditioning(operator: Operator) -> list[tuple[str, str]]:
     """Each cause that is measured to be there, with its remedy, in words for the message of a solve that failed."""
     mesh, found = operator.discretisation.mesh, []
-    aspect, place = largest_in_cells(mesh, operator.thin_aspects)
-    if aspect > 5:
+    aspect, place = largest_in_cells(mesh, operator.shapes.thin_aspects * operator.shapes.is_stiff)
+    if aspect:
         cause = f"cells in a thin gap have an `aspect` of up to {aspect:.3g}, at {format_point(place)}"
         found.append((cause, "make them less stretched"))
     if (length := slenderness(mesh) / 2) > 50:

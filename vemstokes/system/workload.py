@@ -6,16 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from vemstokes.mesh.geometry.measures import cell_surfaces
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.topology import neighbour_pairs
-from vemstokes.system.stretched import stretched_cells
 from vemstokes.vem.equations import Equations, Structure
 from vemstokes.vem.space import Sizes
-from vemstokes.vem.thin import ORDINARY_ASPECT
-
-STRETCH_LIMIT = 15.0
-"""Such cells cost the iterative solver factorisations of its own, so the direct one is taken if it fits."""
 
 
 @dataclass(frozen=True)
@@ -23,38 +17,37 @@ class Workload:
     """separator: the cut across the domain's middle, relative to that of a square or cube with as many cells.
 
     schwarz_share, gap_share: of the cells that the iterative methods factorise, in subdomains or as thin gaps.
-    thinnest: the largest of the `thin_aspects`.
+    is_slender: more than a few cells are. has_mild_gaps: all cells are mild. See `CellShapes`.
     """
 
     sizes: Sizes
     cells: float
     faces: float
     structure: Structure = field(default_factory=Structure)
-    is_stretched: bool = False
+    is_slender: bool = False
     separator: float = 1.0
     is_linear: bool = True
     has_inertia: bool = False
     schwarz_share: float = 0.0
     gap_share: float = 0.0
-    thinnest: float = 0.0
+    has_mild_gaps: bool = True
 
     @classmethod
     def of(cls, equations: Equations, k: int) -> Workload:
-        mesh = equations.problem.mesh
-        depths = mesh.cell_geometry.measures / cell_surfaces(mesh.face_geometry, mesh.cell_faces)
+        mesh, shapes = equations.problem.mesh, equations.shapes
         shortest_cut = min(_cut_faces(mesh, axis) for axis in range(mesh.dimension))
         return cls(
             Sizes(mesh.dimension, k),
             mesh.cell_count,
             mesh.face_count,
             equations.structure,
-            is_stretched=bool(np.mean(mesh.cell_diameters > 2 * STRETCH_LIMIT * depths) > 0.05),
+            is_slender=bool(shapes.is_slender.mean() > 0.05),
             separator=min(1, shortest_cut * mesh.dimension * mesh.cell_count ** (1 / mesh.dimension) / mesh.face_count),
             is_linear=equations.is_linear,
             has_inertia=equations.problem.density is not None,
-            schwarz_share=float(stretched_cells(mesh).mean()),
-            gap_share=float(np.mean(equations.thin_aspects > ORDINARY_ASPECT)),
-            thinnest=float(equations.thin_aspects.max()),
+            schwarz_share=float(shapes.is_stretched.mean()),
+            gap_share=float(shapes.is_thin.mean()),
+            has_mild_gaps=bool(shapes.is_mild.all()),
         )
 
     @property

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from vemstokes.mesh.quality.stretch import CellShapes, classify
 from vemstokes.problem.motions import RigidMotion, free_motions
 from vemstokes.problem.problem import Problem
 from vemstokes.vem.boundary.survey import BoundarySurvey
@@ -24,7 +25,7 @@ from vemstokes.vem.terms.term import BoundaryTerm, Linearisation, Term, for_each
 from vemstokes.vem.terms.traction import FacetWeight, Traction
 from vemstokes.vem.terms.transposed import TransposedTraction, mismatched_faces
 from vemstokes.vem.terms.viscosity import Viscosity
-from vemstokes.vem.thin import stabilised_aspects, thin_aspects
+from vemstokes.vem.thin import shear_stiffnesses
 from vemstokes.vem.wall_shear import WallTies
 
 
@@ -53,7 +54,7 @@ class Equations:
 
     problem: Problem
     scheme: str
-    thin_aspects: np.ndarray
+    shapes: CellShapes
     ties: WallTies | None
     terms: tuple[Term, ...]
     boundary_terms: tuple[BoundaryTerm, ...]
@@ -61,38 +62,27 @@ class Equations:
 
     @classmethod
     def of(cls, problem: Problem, scheme: str) -> Equations:
-        aspects = thin_aspects(problem)
-        stabilised = stabilised_aspects(aspects) * (scheme != "paper")
-        ties = WallTies.of(problem, stabilised > 0)
-        return cls._of(problem, scheme, aspects, stabilised, ties, len(mismatched_faces(problem)) > 0)
+        shapes, gaps = classify(problem.mesh, partial(shear_stiffnesses, problem))
+        ties = WallTies.of(problem, gaps, shapes.is_stabilised) if gaps and scheme != "paper" else None
+        return cls._of(problem, scheme, shapes, ties, len(mismatched_faces(problem)) > 0)
 
     def on_part(self, problem: Problem, surveyed: BoundarySurvey) -> Equations:
         """For the problem on a part of the mesh. All parts have the terms and the structure of the whole."""
         assert problem.mesh.part
         cells, has_mismatch = problem.mesh.part.cells, any(term.has_jacobian for term in self.boundary_terms)
         ties = self.ties and self.ties.on(cells)
-        part = self._of(problem, self.scheme, self.thin_aspects[cells], self._stabilised[cells], ties, has_mismatch)
+        part = self._of(problem, self.scheme, self.shapes.on(cells), ties, has_mismatch)
         for ours, theirs in zip(part.terms, self.terms, strict=True):
             ours.couples_components, ours.is_laplacian = theirs.couples_components, theirs.is_laplacian
         part = replace(part, surveyed=surveyed)
         vars(part)["motions"] = self.motions
         return part
 
-    @cached_property
-    def _stabilised(self) -> np.ndarray:
-        return stabilised_aspects(self.thin_aspects)
-
     @classmethod
     def _of(
-        cls,
-        problem: Problem,
-        scheme: str,
-        aspects: np.ndarray,
-        stabilised: np.ndarray,
-        ties: WallTies | None,
-        has_mismatch: bool,
+        cls, problem: Problem, scheme: str, shapes: CellShapes, ties: WallTies | None, has_mismatch: bool
     ) -> Equations:
-        stabilised = stabilised * (scheme != "paper")
+        stabilised = shapes.thin_aspects * shapes.is_stabilised * (scheme != "paper")
         viscosity, friction, transposed = (
             (ShearViscosity, ShearFriction, ShearedTraction)
             if problem.viscosity.has_shear_rate
@@ -115,7 +105,7 @@ class Equations:
                 on_boundary.append(FacetWeight(problem.force, facets))
         if has_mismatch:
             on_boundary.append(transposed(problem, mismatched_faces(problem)))
-        return cls(problem, scheme, aspects, ties, tuple(terms), tuple(on_boundary))
+        return cls(problem, scheme, shapes, ties, tuple(terms), tuple(on_boundary))
 
     @property
     def is_linear(self) -> bool:

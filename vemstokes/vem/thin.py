@@ -6,18 +6,10 @@ projections miss. Stretched cells in a wide domain feel no such pressure, and do
 
 import numpy as np
 
-from vemstokes.mesh.quality.stretch import Gaps, aspects, find_gaps
-from vemstokes.mesh.quality.wedges import wedge_faces
 from vemstokes.problem.problem import Problem
 from vemstokes.vem.element import Elements, transpose
 from vemstokes.vem.terms.term import for_each_component
 
-ROUND_ASPECT, ORDINARY_ASPECT = 1.8, 3.0
-"""Up to the first a cell's gap is of no interest, and up to the second it keeps the usual stabilisation."""
-STRAY_ASPECT, STRAY_SHARE = 6.0, 1e-3
-"""So small a share of cells, none beyond this aspect, are a mesher's strays. They are not worth coupled components."""
-WALL_CONTRAST = 10.0
-"""A material this many times as stiff, or as soft, bounds a gap as a wall does."""
 WEIGHT = 2.0
 """A larger one stiffens a faceted bearing."""
 SHORT_FACE = 0.08
@@ -26,36 +18,12 @@ SIMPLEX_SHARE = 0.7
 """A simplex has too few moments to lock, and leaks less with a weight that grows by this share of its stretch."""
 
 
-def material_gaps(problem: Problem) -> tuple[Gaps, np.ndarray]:
-    """The gaps between boundaries and jumps of the material, and each cell's stiffness (cells,) against shear."""
+def shear_stiffnesses(problem: Problem, aspects: np.ndarray) -> np.ndarray:
+    """The viscosity (cells,), with what the drag adds to it across cells with these `aspects` (cells,)."""
     mesh = problem.mesh
     cells, centroids = np.arange(mesh.cell_count), mesh.cell_geometry.centroids[:, :, None]
-    stiffnesses = problem.viscosity(cells, centroids)[:, 0, 0]
-    if problem.drag:
-        stiffnesses += problem.drag(cells, centroids)[:, 0, 0] * (mesh.cell_diameters / aspects(mesh)) ** 2
-    first, second = stiffnesses[mesh.face_cells.T]
-    is_wall = (mesh.face_cells[:, 1] < 0) | (np.maximum(first / second, second / first) > WALL_CONTRAST)
-    return find_gaps(mesh, is_wall, stiffnesses), stiffnesses
-
-
-def thin_aspects(problem: Problem) -> np.ndarray:
-    """Each cell's aspect (cells,), or that of the gap that it lies in if that is less.
-
-    The tip of a wedge counts as round. No flow passes through it, so nothing leaks, and a stiff stabilisation would
-    only turn what the polynomials miss of the walls' velocity into pressure.
-    """
-    mesh, result = problem.mesh, aspects(problem.mesh)
-    if result.max() > ROUND_ASPECT:
-        slenderness = mesh.extent / material_gaps(problem)[0].widths
-        result = np.minimum(result, slenderness / mesh.dimension**1.5)
-        result[mesh.face_cells[wedge_faces(mesh), 0]] = 1
-    return result
-
-
-def stabilised_aspects(aspects: np.ndarray) -> np.ndarray:
-    """The `thin_aspects` (cells,) of the cells that get the stabilisation of thin gaps, and zero for the others."""
-    is_thin = aspects > ORDINARY_ASPECT
-    return aspects * is_thin * (aspects.max() > STRAY_ASPECT or is_thin.mean() > STRAY_SHARE)
+    drags = problem.drag(cells, centroids)[:, 0, 0] if problem.drag else 0
+    return problem.viscosity(cells, centroids)[:, 0, 0] + drags * (mesh.cell_diameters / aspects) ** 2
 
 
 def thin_stabilisation(elements: Elements, aspects: np.ndarray, grips: np.ndarray) -> np.ndarray:

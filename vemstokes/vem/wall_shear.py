@@ -13,18 +13,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from vemstokes.mesh.curved.tangles import bulge_heights
-from vemstokes.mesh.geometry.measures import cell_surfaces, diameters
+from vemstokes.mesh.geometry.measures import diameters
 from vemstokes.mesh.geometry.polygons import tangent_axes
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.parts import faces_alone
-from vemstokes.mesh.quality.stretch import Gaps
+from vemstokes.mesh.quality.gaps import Gaps
 from vemstokes.problem.fields import Field
 from vemstokes.problem.problem import Problem
 from vemstokes.vem.basis import orthonormal_basis
 from vemstokes.vem.element import Elements, transpose
 from vemstokes.vem.monomials import space_size
 from vemstokes.vem.quadrature.rules import face_rule
-from vemstokes.vem.thin import material_gaps
 
 WEIGHT = 40.0
 """About the shear energy of the widest profile without flux. With far more, a disturbance alternates and lingers."""
@@ -53,19 +52,17 @@ class WallTies:
     grips: np.ndarray
 
     @classmethod
-    def of(cls, problem: Problem, is_thin: np.ndarray) -> WallTies | None:
+    def of(cls, problem: Problem, gaps: Gaps, is_thin: np.ndarray) -> WallTies | None:
         """For the cells (cells,) of thin gaps, but for triangles, whose two long faces leave no such flow unseen."""
-        mesh = problem.mesh
+        mesh, thicknesses = problem.mesh, gaps.thicknesses
         if not (is_thin := is_thin & (mesh.cell_faces.counts > 3)).any():
             return None
-        gaps, stiffnesses = material_gaps(problem)
         sources = np.full(mesh.face_count, -1)
         for number, condition in enumerate(problem.conditions):
             if condition.is_dirichlet and condition.flow_rate is None:
                 sources[condition.faces] = number
         velocities = *(condition.velocity for condition in problem.conditions), None
-        distances = gaps.distances + _slip_lengths(problem, gaps.walls, sources >= 0, stiffnesses)
-        thicknesses = 2 * mesh.cell_geometry.measures / cell_surfaces(mesh.face_geometry, mesh.cell_faces)
+        distances = gaps.distances + _slip_lengths(problem, gaps.walls, sources >= 0, gaps.stiffnesses)
         is_long = diameters(mesh.points, mesh.faces)[gaps.walls] > LONG * thicknesses[:, None]
         # The flux through the gap fixes the layers' mean, and with it all of a single layer's flow.
         layered = (is_thin * (1 - thicknesses / gaps.widths) * mesh.cell_geometry.measures / gaps.widths)[:, None]
@@ -74,7 +71,7 @@ class WallTies:
             bulges = np.zeros(mesh.face_count)
             bulges[mesh.curves.faces] = bulge_heights(mesh)
             weights /= 1 + (bulges[gaps.walls] / gaps.widths[:, None]) ** 4
-        squeezes = _squeezes(mesh, gaps, thicknesses, sources, velocities)
+        squeezes = _squeezes(mesh, gaps, sources, velocities)
         grips = GRIP * thicknesses**2 / gaps.widths * (1 / gaps.distances).sum(axis=1)
         own = gaps.walls, weights, thicknesses, squeezes, np.where(weights.any(axis=1), np.minimum(grips, 1), 1)
         return cls(mesh, sources, velocities, *own).on(np.arange(mesh.cell_count))
@@ -137,15 +134,13 @@ def _slip_lengths(problem: Problem, walls: np.ndarray, is_held: np.ndarray, stif
     return np.where(walls < 0, np.inf, np.where(is_stiffer, 0, own * lengths[walls]))
 
 
-def _squeezes(
-    mesh: Mesh, gaps: Gaps, thicknesses: np.ndarray, sources: np.ndarray, velocities: tuple[Field | None, ...]
-) -> np.ndarray:
+def _squeezes(mesh: Mesh, gaps: Gaps, sources: np.ndarray, velocities: tuple[Field | None, ...]) -> np.ndarray:
     """Between flat faces that turn against each other, as a turning polygon's do, in the shares of a parabola."""
     spins = np.stack([_spin(mesh, velocity) for velocity in velocities])[sources[gaps.walls]]
     is_known = (sources[gaps.walls] >= 0) & ~mesh.is_curved_face[gaps.walls] & np.isfinite(spins).all(axis=(2, 3))
     closing = np.einsum("nij,nj->ni", spins[:, 0] - spins[:, 1], mesh.face_geometry.normals[gaps.walls[:, 0]])
     places = gaps.distances / gaps.distances.sum(axis=1, keepdims=True)
-    shares = 6 * places.prod(axis=1) - (thicknesses / gaps.widths) ** 2 / 2
+    shares = 6 * places.prod(axis=1) - (gaps.thicknesses / gaps.widths) ** 2 / 2
     return np.where(is_known.all(axis=1, keepdims=True), closing * (shares / gaps.widths)[:, None], 0)
 
 

@@ -8,7 +8,7 @@ from support import assert_same_results
 
 import vemstokes
 from vemstokes.mesh.generators import generate
-from vemstokes.mesh.quality.subdomains import MOST_LINES, bundles
+from vemstokes.mesh.quality.subdomains import MOST_LINES, line_subdomains
 from vemstokes.solvers import selection
 from vemstokes.solvers.preconditioners import schwarz
 from vemstokes.workflows.run.owners import with_whole_lines
@@ -24,13 +24,13 @@ def test_few_iterations_reach_the_direct_solution(name):
     assert_same_results(iterative, direct)
 
 
-def test_a_gap_too_large_to_factorise_is_left_to_the_bundles(monkeypatch):
+def test_a_gap_too_large_to_factorise_is_left_to_the_subdomains(monkeypatch):
     case, mesh = CASES["gap-3d"]
     exact = vemstokes.solve(case | {"solver": "iterative"}, mesh).record
     monkeypatch.setattr(selection, "factor_memory", lambda workload: 1e15)
-    bundled = vemstokes.solve(case | {"solver": "iterative"}, mesh).record
-    assert exact["solver"]["iterations"] < 15 < bundled["solver"]["iterations"]
-    assert_same_results(bundled, exact)
+    by_schwarz = vemstokes.solve(case | {"solver": "iterative"}, mesh).record
+    assert exact["solver"]["iterations"] < 15 < by_schwarz["solver"]["iterations"]
+    assert_same_results(by_schwarz, exact)
 
 
 @pytest.mark.parametrize(("name", "is_blamed"), [("gap", True), ("layers", False)])
@@ -41,9 +41,9 @@ def test_a_failure_blames_stretched_cells_only_in_a_gap(name, is_blamed):
     assert ("less stretched" in str(failure.value)) == is_blamed
 
 
-def test_a_bundle_is_a_few_whole_columns():
+def test_a_subdomain_is_a_few_whole_columns():
     mesh = generate("cubes", [9, 6, 9], [[0, 1], [0, 0.01], [0, 1]])
-    labels = bundles(mesh, np.ones(mesh.cell_count, dtype=bool))
+    labels = line_subdomains(mesh, np.ones(mesh.cell_count, dtype=bool))
     columns = (9 * mesh.cell_geometry.centroids[:, ::2]).astype(int) @ [1, 9]
     assert len(set(zip(columns, labels, strict=True))) == 81
     assert MOST_LINES[3] / 4 <= np.bincount(labels).min() / 6 <= np.bincount(labels).max() / 6 <= MOST_LINES[3]

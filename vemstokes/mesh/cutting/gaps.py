@@ -24,7 +24,7 @@ def hard_gaps(mesh: Mesh, walls: np.ndarray, sizes: np.ndarray, narrowest: float
     `sizes` (walls, 2) are the background's `given_sizes`. The throat of a gap decides the flow through it, so there the
     width may change little along a face. A gap that narrows to nothing has no such flow to resolve.
     """
-    samples, cells = gap_widths(mesh, walls), mesh.face_cells[walls, 0]
+    samples, cells = wall_clearances(mesh, walls), mesh.face_cells[walls, 0]
     least = samples.min(axis=1)
     is_closed = narrows_to_nothing(mesh, walls, least)
     widths = np.where(is_closed, np.median(samples, axis=1), least)
@@ -49,7 +49,7 @@ def narrows_to_nothing(mesh: Mesh, walls: np.ndarray, least: np.ndarray) -> np.n
         is_closed |= is_next
 
 
-def gap_widths(mesh: Mesh, walls: np.ndarray) -> np.ndarray:
+def wall_clearances(mesh: Mesh, walls: np.ndarray) -> np.ndarray:
     """From samples (n, q) on boundary faces (n,) across the fluid to a facing wall; infinite if none is near."""
     from scipy.spatial import cKDTree
 

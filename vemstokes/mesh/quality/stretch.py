@@ -1,11 +1,29 @@
-"""How stretched cells are, and how wide the gap is that each lies in."""
+"""How stretched each cell is, in itself and within its gap, and the classes that follow from that."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from vemstokes.mesh.geometry.measures import cell_surfaces
 from vemstokes.mesh.mesh import Mesh
+from vemstokes.mesh.quality.gaps import Gaps, find_gaps
+from vemstokes.mesh.quality.wedges import wedge_faces
+
+# The aspects at which the classes of a cell's own shape change. A rectangle of 10:1 has 3.9.
+ROUND = 1.6  # beyond it, a coarse correction overshoots on some rough flows
+STRETCHED, STRETCHED_TETRAHEDRON = 2.5, 4.5  # a pointwise smoother fails; even a round tetrahedron has a large aspect
+EXTREME = 10.0  # single precision keeps too few digits, and in a thin gap a simplex leaks
+SLENDER = 15.0  # of the diameter over the thickness: a direct solve is quicker than the subdomains' factors
+# Those for its aspect within a gap.
+NARROW = 1.8  # the pressure leaks into the velocity, at k = 1 and under `paper`
+SLIT = 2.0  # at a wall in 2D, the cell is worth factorising with the thin gaps
+THIN = 3.0  # the stabilisation of thin gaps pays
+STIFF = 5.0  # that stabilisation is a cause of ill conditioning
+MILD = 6.0  # up to here Schwarz's method converges in a gap, if slowly, and a few such cells are a mesher's strays
+STRAY_SHARE = 1e-3
 
 
 def aspects(mesh: Mesh) -> np.ndarray:
@@ -15,56 +33,54 @@ def aspects(mesh: Mesh) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Gaps:
-    """What lies on either side of each cell, across its largest face.
+class CellShapes:
+    """Arrays (cells,). `thin_aspects` are the cells' `aspects`, or those of their gaps where those are less.
 
-    widths (cells,): from wall to wall. walls (cells, 2): the face that ends each side, or -1.
-    distances (cells, 2): from the middle of the cell to those faces.
+    Each class is named after its threshold. `is_stabilised`: thin, unless the mesh's thin cells are mere strays.
     """
 
-    widths: np.ndarray
-    walls: np.ndarray
-    distances: np.ndarray
+    aspects: np.ndarray
+    thin_aspects: np.ndarray
+    is_round: np.ndarray
+    is_stretched: np.ndarray
+    is_extreme: np.ndarray
+    is_slender: np.ndarray
+    is_narrow: np.ndarray
+    is_slit: np.ndarray
+    is_thin: np.ndarray
+    is_stabilised: np.ndarray
+    is_stiff: np.ndarray
+    is_mild: np.ndarray
+    is_leaky: np.ndarray
+
+    def on(self, cells: np.ndarray) -> CellShapes:
+        """For a part of the mesh, which cannot find its own gaps."""
+        return CellShapes(**{name: values[cells] for name, values in vars(self).items()})
 
 
-def find_gaps(mesh: Mesh, is_wall: np.ndarray, stiffnesses: np.ndarray | None = None) -> Gaps:
-    """`is_wall` (faces,) must include the boundary. Cells count in the distances as springs of `stiffnesses` (cells,).
+def classify(mesh: Mesh, stiffnesses: Callable[[np.ndarray], np.ndarray]) -> tuple[CellShapes, Gaps | None]:
+    """For a whole mesh, with its gaps if any cell may be narrow. `stiffnesses` (cells,) follow from the aspects.
 
-    A path leaves each cell by the face most opposed to the one by which it came in; one that never meets a wall comes
-    out far longer than the domain.
+    The tip of a wedge is in no thin gap. No flow passes through it, so nothing leaks, and a stiff stabilisation would
+    only turn what the polynomials miss of the walls' velocity into pressure.
     """
-    entries, geometry = mesh.cell_faces, mesh.face_geometry
-    faces, cells = entries.values, entries.rows
-    outward = mesh.outward_signs[:, None] * geometry.normals[faces]
-    areas, opposite = outward * geometry.measures[faces, None], np.empty(len(faces), dtype=int)
-    for _, rows in entries.with_values(np.arange(len(faces))).by_length():
-        opposite[rows] = rows[:, :1] + np.argmin(outward[rows] @ areas[rows].transpose(0, 2, 1), axis=2)
-
-    # An entry stands for coming into its cell by its face. The entry after the last one is the end of every path.
-    end, is_second = len(faces), (mesh.outward_signs < 0).astype(int)
-    sides = np.full((mesh.face_count, 2), end)
-    sides[faces, is_second] = np.arange(end)
-    beyond = np.where(is_wall[faces], end, sides[faces, 1 - is_second])
-    depths = np.abs(np.einsum("ij,ij->i", geometry.centroids[faces] - geometry.centroids[faces[opposite]], outward))
-    stiffnesses = np.ones(mesh.cell_count) if stiffnesses is None else stiffnesses
-    lengths, compliances = np.append(depths, 0), np.append(depths / stiffnesses[cells], 0)
-    following, walls = np.append(beyond[opposite], end), np.append(faces[opposite], -1)
-    for _ in range(end.bit_length()):  # each pass doubles the number of cells crossed
-        if (following == end).all():
-            break
-        lengths, compliances = lengths + lengths[following], compliances + compliances[following]
-        walls, following = np.where(following == end, walls, walls[following]), following[following]
-
-    largest = np.lexsort([geometry.measures[faces], cells])[entries.offsets[1:] - 1]
-    starts = np.stack([largest, beyond[largest]], axis=1)
-    thicknesses = 2 * mesh.cell_geometry.measures / cell_surfaces(geometry, entries)
-    distances = stiffnesses[:, None] * compliances[starts] + depths[largest, None] * [-0.5, 0.5]
-    return Gaps(
-        np.maximum(lengths[starts].sum(axis=1), thicknesses),
-        np.where(starts == end, faces[largest, None], np.where(following == end, walls, -1)[starts]),
-        np.maximum(distances, thicknesses[:, None] / 2),
-    )
-
-
-def gap_widths(mesh: Mesh, is_wall: np.ndarray) -> np.ndarray:
-    return find_gaps(mesh, is_wall).widths
+    own = thin = aspects(mesh)
+    if gaps := find_gaps(mesh, stiffnesses(own)) if own.max() > NARROW else None:
+        thin = np.minimum(own, mesh.extent / gaps.widths / mesh.dimension**1.5)
+        thin[mesh.face_cells[wedge_faces(mesh), 0]] = 1
+    is_simplex = mesh.cell_faces.counts == mesh.dimension + 1
+    return CellShapes(
+        own,
+        thin,
+        is_round=own <= ROUND,
+        is_stretched=own > np.where(is_simplex & (mesh.dimension == 3), STRETCHED_TETRAHEDRON, STRETCHED),
+        is_extreme=own > EXTREME,
+        is_slender=own * mesh.dimension**1.5 > SLENDER,
+        is_narrow=thin > NARROW,
+        is_slit=(thin > SLIT) | (mesh.is_curved_cell & (own > ROUND)),
+        is_thin=thin > THIN,
+        is_stabilised=(thin > THIN) & (thin.max() > MILD or np.mean(thin > THIN) > STRAY_SHARE),
+        is_stiff=thin > STIFF,
+        is_mild=thin < MILD,
+        is_leaky=is_simplex & (thin > EXTREME),
+    ), gaps

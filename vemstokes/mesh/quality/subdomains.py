@@ -1,4 +1,4 @@
-"""Stretched cells in bundles of lines. A line joins cells across their large faces, where they are coupled most."""
+"""Schwarz subdomains of stretched cells. Their lines join cells across large faces, where they are coupled most."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from vemstokes.mesh.topology import connected_labels
 LARGE_FACE = 0.25
 """A share of the cell's largest face."""
 MOST_LINES = {2: 64, 3: 32}
-"""By dimension, in one bundle. Narrower ones would spend on their overlap what they save in fill."""
+"""By dimension, in one subdomain. Narrower ones would spend on their overlap what they save in fill."""
 MOST_CELLS = {2: 100_000, 3: 3000}
 """In one line. Where the cells are not aligned, the lines run together."""
 
@@ -26,14 +26,14 @@ def lines(mesh: Mesh, is_chosen: np.ndarray) -> np.ndarray:
     return connected_labels(mesh.cell_count, mesh.face_cells[is_inside & large_faces(mesh)])
 
 
-def bundles(mesh: Mesh, is_chosen: np.ndarray) -> np.ndarray:
-    """The bundle (cells,) of each of the chosen cells (cells,), and -1 for the others."""
+def line_subdomains(mesh: Mesh, is_chosen: np.ndarray) -> np.ndarray:
+    """The subdomain (cells,) of each of the chosen cells (cells,), and -1 for the others."""
     labels = np.full(mesh.cell_count, -1)
     if not is_chosen.any():
         return labels
     centroids = mesh.cell_geometry.centroids[is_chosen]
     parts = _halved(lines(mesh, is_chosen)[is_chosen], centroids, MOST_CELLS[mesh.dimension])
-    # A line that has run together with others is a bundle in itself.
+    # A line that has run together with others is a subdomain in itself.
     is_wide = np.bincount(parts) > MOST_CELLS[mesh.dimension] / 4
     starts = is_wide * (1 + np.arange(len(is_wide)))
     labels[is_chosen] = _halved(starts, _means(parts, centroids), MOST_LINES[mesh.dimension])[parts]

@@ -31,7 +31,7 @@ class Operator:
     K leaves free a common pressure in the cells that share a number in `levels` (cells,), other than -1, and the
     `rigid_modes` (free faces x moments, d). Those make up the `null_space`.
 
-    `wall_friction` and `thin_aspects` are those of the `Equations`.
+    `wall_friction` and `shapes` are those of the `Equations`.
     """
 
     def __init__(
@@ -43,11 +43,7 @@ class Operator:
         wall_friction: np.ndarray | None,
     ) -> None:
         self.discretisation, self.cells, self.boundary = discretisation, cells, boundary
-        self.structure, self.thin_aspects, self.wall_friction = (
-            equations.structure,
-            equations.thin_aspects,
-            wall_friction,
-        )
+        self.structure, self.shapes, self.wall_friction = equations.structure, equations.shapes, wall_friction
         self.constraints, self.sizes, mesh = discretisation.constraints, discretisation.sizes, discretisation.mesh
         self.volumes, problem = FiniteVolumes(mesh, self.constraints), equations.problem
         self.halo = self.constraints.halo.entries(self.sizes.face * mesh.dimension, mesh.cell_halo, self.sizes.pressure)

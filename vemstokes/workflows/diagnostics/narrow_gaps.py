@@ -48,7 +48,7 @@ def _check_cusps(problem: Problem) -> None:
 
 def _check_throats(problem: Problem, k: int) -> None:
     """The profile across a gap that widens is no quadratic in x and y."""
-    from vemstokes.mesh.cutting.gaps import gap_widths, narrows_to_nothing
+    from vemstokes.mesh.cutting.gaps import narrows_to_nothing, wall_clearances
 
     mesh = problem.mesh
     assert mesh.curves is not None
@@ -56,7 +56,7 @@ def _check_throats(problem: Problem, k: int) -> None:
     walls, bulges = mesh.curves.faces[is_wall], bulge_heights(mesh)[is_wall]
     if not len(walls):
         return
-    samples, lengths = gap_widths(mesh, walls), mesh.cell_diameters[mesh.face_cells[walls, 0]]
+    samples, lengths = wall_clearances(mesh, walls), mesh.cell_diameters[mesh.face_cells[walls, 0]]
     widths = samples.min(axis=1)
     is_throat = (lengths > THROAT_ASPECT * widths) & ~narrows_to_nothing(mesh, walls, widths)
     is_throat &= samples.max(axis=1) > (1 + DEEPEST_THROAT) * widths

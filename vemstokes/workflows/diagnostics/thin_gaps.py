@@ -7,15 +7,13 @@ import numpy as np
 from vemstokes.errors import format_point
 from vemstokes.mesh.curved.tangles import bulge_heights
 from vemstokes.mesh.geometry.measures import diameters
-from vemstokes.mesh.quality.stretch import gap_widths
+from vemstokes.mesh.quality.gaps import find_gaps
 from vemstokes.vem.equations import Equations
-from vemstokes.vem.thin import ORDINARY_ASPECT, ROUND_ASPECT, stabilised_aspects
 
 log = logging.getLogger(__name__)
 
 FEW_CELLS, HARMLESS_SHARE = 8, 0.25
 """So few badly stretched cells draw no warning, in all or as a share of the stretched ones."""
-SIMPLEX_ASPECT = 10.0
 DEEPEST_FACET = 5.0
 """How far a facet may lie from its curve, in widths of the gap. A journal bearing's load is then about 1% off."""
 DEEPEST_BULGES = {1: 0.17, 2: 0.17, 3: 1.0, 4: 3.0}
@@ -23,7 +21,7 @@ DEEPEST_BULGES = {1: 0.17, 2: 0.17, 3: 1.0, 4: 3.0}
 
 
 def check_thin_gaps(equations: Equations, k: int) -> None:
-    if equations.thin_aspects.max() > ROUND_ASPECT:
+    if equations.shapes.is_narrow.any():
         _check_stretch(equations, k)
         _check_facet_depths(equations)
         _check_bulge_depths(equations, k)
@@ -31,20 +29,20 @@ def check_thin_gaps(equations: Equations, k: int) -> None:
 
 def _check_stretch(equations: Equations, k: int) -> None:
     """The stabilisation of thin gaps needs moments to spare, which the simplest cells lack."""
-    mesh, aspects = equations.problem.mesh, equations.thin_aspects
+    mesh, shapes, aspects = equations.problem.mesh, equations.shapes, equations.shapes.thin_aspects
     face_counts, dimension = mesh.cell_faces.counts, mesh.dimension
     if k == 1:
         middles = mesh.cell_faces.sum(mesh.face_geometry.centroids[mesh.cell_faces.values]) / face_counts[:, None]
         is_centred = np.linalg.norm(middles - mesh.cell_geometry.centroids, axis=1) < 1e-3 * mesh.cell_diameters
-        is_cured = (face_counts > 2 * dimension) & (stabilised_aspects(aspects) > 0) & (equations.scheme != "paper")
-        is_harmed = (aspects > ROUND_ASPECT) & ~is_cured & ~((face_counts == 2 * dimension) & is_centred)
+        is_cured = (face_counts > 2 * dimension) & shapes.is_stabilised & (equations.scheme != "paper")
+        is_harmed = shapes.is_narrow & ~is_cured & ~((face_counts == 2 * dimension) & is_centred)
         remedy = "Use k >= 2" + " and `scheme: enhanced`" * (equations.scheme == "paper")
     elif equations.scheme == "paper":
-        is_harmed, remedy = aspects > ROUND_ASPECT, "Use `scheme: enhanced`"
+        is_harmed, remedy = shapes.is_narrow, "Use `scheme: enhanced`"
     else:
-        is_harmed = (aspects > SIMPLEX_ASPECT) & (face_counts == dimension + 1)
+        is_harmed = shapes.is_leaky
         remedy = f"Mesh the gap with {'quadrilaterals' if dimension == 2 else 'hexahedra'}"
-    if is_harmed.sum() > max(FEW_CELLS, HARMLESS_SHARE * (aspects > ROUND_ASPECT).sum()):
+    if is_harmed.sum() > max(FEW_CELLS, HARMLESS_SHARE * shapes.is_narrow.sum()):
         worst = np.argmax(aspects * is_harmed)
         log.warning(
             "%d cells in a thin gap are too stretched for k = %d, with an aspect of up to %.0f at %s. "
@@ -56,13 +54,8 @@ def _check_stretch(equations: Equations, k: int) -> None:
 def _check_facet_depths(equations: Equations) -> None:
     mesh = equations.problem.mesh
     faces, cells = mesh.boundary_faces, mesh.face_cells[mesh.boundary_faces, 0]
-    sagittas = (
-        mesh.facets.angles[faces] * mesh.cell_diameters[cells] / 8 * (equations.thin_aspects[cells] > ORDINARY_ASPECT)
-    )
-    if (
-        sagittas.any()
-        and (depths := sagittas / gap_widths(mesh, mesh.face_cells[:, 1] < 0)[cells]).max() > DEEPEST_FACET
-    ):
+    sagittas = mesh.facets.angles[faces] * mesh.cell_diameters[cells] / 8 * equations.shapes.is_thin[cells]
+    if sagittas.any() and (depths := sagittas / find_gaps(mesh).widths[cells]).max() > DEEPEST_FACET:
         log.warning(
             "At %s the wall's facets lie %.0f times as far from its curve as the gap is wide, which spoils the "
             "pressure. Use %.1f times as many cells along the wall.",
@@ -78,8 +71,8 @@ def _check_bulge_depths(equations: Equations, k: int) -> None:
     faces, cells = mesh.curves.faces, mesh.face_cells[mesh.curves.faces, 0]
     # The wall along a cell may be in two halves, which together bulge four times as far.
     parts = np.minimum(mesh.cell_diameters[cells] / diameters(mesh.points, mesh.faces.take(faces)), 2)
-    depths = parts**2 * bulge_heights(mesh) / gap_widths(mesh, mesh.face_cells[:, 1] < 0)[cells]
-    depths *= equations.thin_aspects[cells] > ORDINARY_ASPECT
+    depths = parts**2 * bulge_heights(mesh) / find_gaps(mesh).widths[cells]
+    depths *= equations.shapes.is_thin[cells]
     if (excess := depths.max() / DEEPEST_BULGES[k]) > 1:
         log.warning(
             "At %s a curved face bulges by %.2g times the gap's width. At k = %d that spoils the pressure, and forces "

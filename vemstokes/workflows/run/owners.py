@@ -9,17 +9,15 @@ from vemstokes.mesh.quality.subdomains import large_faces, lines
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.problem.problem import Problem
 from vemstokes.runtime.communicator import Team
-from vemstokes.system.stretched import stretched_cells
 
 MOST_LOAD = 1.25
 """To keep a line whole, a rank may get this many times its share of the cells."""
 
 
-def choose_owners(problem: Problem, team: Team, options: dict[str, Any]) -> np.ndarray:
+def choose_owners(problem: Problem, is_stretched: np.ndarray, team: Team, options: dict[str, Any]) -> np.ndarray:
     """(cells,). For the first rank, while the others assist the partitioner."""
     from vemstokes.solvers.petsc.partition import partition
 
-    is_stretched = stretched_cells(problem.mesh)
     labels = lines(problem.mesh, is_stretched)
     return with_whole_lines(partition(cell_graph(problem, is_stretched, labels), team, options), labels, team.size)
 

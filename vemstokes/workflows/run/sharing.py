@@ -35,7 +35,8 @@ def _hand_out(whole: Plan, like: Plan | None, team: Team) -> Plan:
     if like and like.stowed:
         _, owners = like.stowed()
     else:
-        owners = choose_owners(whole.problem, team, whole.settings.options)
+        is_stretched = whole.equations.shapes.is_stretched
+        owners = choose_owners(whole.problem, is_stretched, team, whole.settings.options)
     with whole.case.source.locating_errors():
         plan = team.hand_out(_cutter(whole, owners, team.size))
     bare = replace(whole.problem, mesh=replace(whole.problem.mesh))  # without the geometry, which is most of it
