@@ -177,7 +177,7 @@ def test_a_killed_rank_ends_the_job_and_harms_no_file(cli):
         (0, "pathlib.Path.replace"),  # this leaves whole temporary files and a held lock to the runs below
         (1, "base64.b64encode"),
         (1, "vemstokes.vem.discretisation.Discretisation.sweep"),
-        (0, "vemstokes.solvers.shells.Shell.mult"),
+        (0, "vemstokes.solvers.petsc.shells.Shell.mult"),
     ]:
         result = on_ranks(".", 2, [("run case.yaml", 0, *death)])
         assert result.returncode == 128 + signal.SIGKILL, (death, result.stderr)
