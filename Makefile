@@ -14,7 +14,7 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 apt_install = dpkg -s $(1) >/dev/null 2>&1 || \
 	{ $(AS_ROOT) apt-get update -qq && $(AS_ROOT) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $(1); }
 
-.PHONY: run test test-mpi lint benchmark benchmark-mpi clean
+.PHONY: run test test-mpi verify lint benchmark benchmark-mpi clean
 
 run: .venv/.base
 	$(BIN)/vemstokes run $(CASE)
@@ -24,6 +24,9 @@ test: .venv/.test
 
 test-mpi: .venv-mpi/.ready
 	$(MPI_ENVIRONMENT) .venv-mpi/bin/python -m pytest -q tests/mpi
+
+verify: .venv/.test
+	$(BIN)/pytest -q -s tests/verification
 
 lint: .venv/.test
 	$(BIN)/ruff check .

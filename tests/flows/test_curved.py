@@ -208,8 +208,6 @@ def test_a_wavy_wall_on_polygons_keeps_its_corners_and_is_refined_along_its_curv
         (ring(2), {"inner": "sqrt(x) - 1"}, "is not near 'inner' at"),
         (ring(2), {"inner": "x^2 + y^2 < 1"}, "has no gradient"),
         (ring(2), {"iner": "x^2 + y^2 - 1"}, "Did you mean 'inner'"),
-        (generate("squares", [1, 10]), {"top": "y - 1 + x*(1 - x)"}, r"at \(0.5, 0.95\) is tangled"),
-        (generate("cubes", [1, 10, 1]), {"top": "y - 1 + 3*x*(1 - x)*z*(1 - z)"}, "is tangled"),
         (generate("voronoi-3d", 2), {"top": "y - 1 + 0.01*x*z"}, "over four sides"),
     ],
 )

@@ -64,14 +64,20 @@ def test_a_cylinder_keeps_its_flat_faces(tmp_path):
     assert mesh.summary()["measure"] == pytest.approx(np.pi, rel=3e-4)
 
 
-@pytest.mark.parametrize(("domain", "algorithm"), [(rod, 1), (annulus, 3)])
-def test_gmshs_tangled_elements_are_refused(domain, algorithm, tmp_path):
-    write_round(tmp_path / "m.msh", domain, 2, RecombineAll=1, RecombinationAlgorithm=algorithm)
+def test_gmshs_tangled_elements_are_mended(tmp_path, caplog):
+    measures, _ = write_round(tmp_path / "m.msh", rod, 2, RecombineAll=1)
     with gmsh_session() as model:
         gmsh.open(str(tmp_path / "m.msh"))
         assert model.mesh.getElementQualities(np.concatenate(model.mesh.getElements()[1]), "minSJ").min() < 0
-    with pytest.raises(InputError, match=r"tangled.*Mesh.HighOrderOptimize"):
-        read_mesh(tmp_path / "m.msh")
+    assert read_mesh(tmp_path / "m.msh").summary()["measure"] == pytest.approx(sum(measures), rel=1e-6)
+    assert "Mended" in caplog.text
+
+
+def test_elements_that_are_folded_by_their_corners_too_are_refused(tmp_path):
+    write_round(tmp_path / "m.msh", annulus, 2, RecombineAll=1, RecombinationAlgorithm=3)
+    for curved in (True, False):
+        with pytest.raises(InputError, match="the mesh is folded"):
+            read_mesh(tmp_path / "m.msh", curved)
 
 
 def assert_same(mesh, other):

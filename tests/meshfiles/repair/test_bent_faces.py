@@ -1,5 +1,7 @@
 """Bent faces through the repairs, and the checks that their chords would mislead."""
 
+import re
+
 import meshio
 import numpy as np
 import pytest
@@ -132,13 +134,21 @@ def test_two_shapes_for_one_edge_are_refused(tmp_path):
         read(tmp_path, [("quad8", SQUARE), ("quad8", SQUARE + np.array([0, 1]))], apart)
 
 
-def test_a_tangled_cell_is_refused(tmp_path):
+def test_a_wall_that_crosses_another_is_flattened(tmp_path, caplog):
     def through(points):
         return points + np.outer((points == [0.5, 0]).all(axis=1), [0, 1.2])
 
-    with pytest.raises(InputError, match=r"tangled.*Mesh.HighOrderOptimize.*curved: false"):
-        read(tmp_path, [("quad8", SQUARE)], through)
+    assert read(tmp_path, [("quad8", SQUARE)], through).summary()["measure"] == pytest.approx(1)
+    assert re.search(r"flattening.*by up to 1.2 .*Mesh.HighOrderOptimize.*curved: false", caplog.text)
     assert read(tmp_path, [("quad8", SQUARE)], through, curved=False).summary()["measure"] == pytest.approx(1)
+
+
+def test_a_cell_that_its_wall_turns_inside_out_is_mended(tmp_path):
+    def through(points):
+        return points + np.outer((points == [0.5, 0]).all(axis=1), [0, 0.3])
+
+    cells = [("quad8", SQUARE * [1, 0.1]), ("quad8", SQUARE + np.array([0, 0.1]))]
+    assert read(tmp_path, cells, through).summary()["measure"] == pytest.approx(1.1 - 0.2)
 
 
 def test_a_curved_cell_within_another_is_refused(tmp_path):

@@ -17,7 +17,8 @@ from vemstokes.mesh.curved.curves import (
     patch_corners,
     tensor_grid,
 )
-from vemstokes.mesh.curved.tangles import require_untangled
+from vemstokes.mesh.curved.tangles import is_held_face
+from vemstokes.mesh.curved.untangling import untangle
 from vemstokes.mesh.geometry.measures import diameters
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.topology import ridges
@@ -63,8 +64,7 @@ def bend(mesh: Mesh, levels: Sequence[LevelSet]) -> Mesh:
                 "The vertices of '%s' are moved onto its surface, by up to %.3g at %s.", level.name, moves.max(), place
             )
     remedy = "Use more cells along the wall, or thicker ones at it, or let the mesher make high-order elements."
-    require_untangled(bent, remedy, key=levels[0].key[:1])
-    return bent
+    return untangle(bent, remedy, key=levels[0].key[:1])[0]
 
 
 def _largest_miss(mesh: Mesh, level: LevelSet) -> float:
@@ -114,12 +114,7 @@ class _Projector:
 
     def __init__(self, mesh: Mesh, levels: Sequence[LevelSet], neighbours: np.ndarray) -> None:
         self._mesh, self._levels = mesh, levels
-        is_kept = mesh.face_cells[:, 1] < 0
-        for group in mesh.boundaries:
-            is_kept[group.members] = True
-        for region in mesh.regions:
-            is_kept |= np.isin(mesh.face_cells, region.members).sum(axis=1) == 1
-        self._planes = neighbours[is_kept[neighbours] & ~mesh.is_curved_face[neighbours]]
+        self._planes = neighbours[is_held_face(mesh)[neighbours] & ~mesh.is_curved_face[neighbours]]
 
     def moves(self, points: np.ndarray, faces: np.ndarray, labels: np.ndarray, reach: float) -> np.ndarray:
         """For m things with points (m, q, d). Thing `labels[i]` lies on `faces[i]`, within `reach` diameters."""

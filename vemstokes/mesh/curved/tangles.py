@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from vemstokes.errors import InputError, format_point
 from vemstokes.mesh.curved.curves import gauss_grid, tiles
 from vemstokes.mesh.locate import winding_numbers
 from vemstokes.mesh.mesh import Mesh
@@ -12,17 +11,6 @@ SAFE_BULGE = 0.4
 """A face that bulges by less than this share of its cell's measure over its own is taken to be harmless."""
 
 
-def require_untangled(mesh: Mesh, remedy: str, label: str = "", key: tuple[str, ...] = ()) -> None:
-    if len(cells := tangled_cells(mesh)):
-        vertices = mesh.points[mesh.cell_vertices[cells[0]]]
-        others = f", and so are {len(cells) - 1} more" if len(cells) > 1 else ""
-        raise InputError(
-            f"{label}The curved cell at {format_point(vertices.mean(axis=0))} is tangled{others}: a face folds over, "
-            f"or crosses another. {remedy}",
-            key,
-        )
-
-
 def bulge_heights(mesh: Mesh) -> np.ndarray:
     """How far each curved face (c,) stands out of the straight-sided one."""
     assert mesh.curves is not None
@@ -30,27 +18,77 @@ def bulge_heights(mesh: Mesh) -> np.ndarray:
     return np.abs(np.einsum("nqi,ni->nq", mesh.curves.bulges, normals)).max(axis=1)
 
 
+def is_held_face(mesh: Mesh) -> np.ndarray:
+    """Which faces (faces,) give the domain its shape: those on the boundary, in a group, or between regions."""
+    is_held = mesh.face_cells[:, 1] < 0
+    for group in mesh.boundaries:
+        is_held[group.members] = True
+    for region in mesh.regions:
+        is_held |= np.isin(mesh.face_cells, region.members).sum(axis=1) == 1
+    return is_held
+
+
 def tangled_cells(mesh: Mesh) -> np.ndarray:
-    """Those with a face that is no graph over its mean plane, or that has the outside just behind it."""
+    return find_tangles(mesh)[0]
+
+
+def find_tangles(mesh: Mesh, suspects: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The tangled cells, and the faces at fault: curved ones that are no graph over their mean plane, or that have the
+    outside of their cell just behind them. A cell with no positive measure is tangled too, with or without such a face.
+
+    The faces of `suspects` are searched however little they bulge.
+    """
+    measures = mesh.cell_geometry.measures
+    is_tangled = ~(measures > 0)
     if mesh.curves is None:
-        return np.empty(0, dtype=int)
-    faces, measures = mesh.curves.faces, mesh.cell_geometry.measures
+        return np.flatnonzero(is_tangled), np.empty(0, dtype=int)
+    faces = mesh.curves.faces
     areas = mesh.surface(faces, gauss_grid(mesh.curves.degree + 2, mesh.dimension - 1)[0]).areas
-    is_folded = ~(np.einsum("nqi,ni->nq", areas, mesh.face_geometry.normals[faces]) > 0).all(axis=1)
-    is_tangled = ~(measures > 0) | np.isin(np.arange(mesh.cell_count), mesh.face_cells[faces[is_folded]])
+    folded = faces[~(np.einsum("nqi,ni->nq", areas, mesh.face_geometry.normals[faces]) > 0).all(axis=1)]
+    is_tangled |= np.isin(np.arange(mesh.cell_count), mesh.face_cells[folded])
 
     heights, cells = bulge_heights(mesh), mesh.face_cells[faces]
     depths = measures[cells] / mesh.face_geometry.shadows[faces, None]
-    rows, sides = np.nonzero((cells >= 0) & ~is_tangled[cells] & (heights[:, None] > SAFE_BULGE * depths))
+    is_deep = (heights[:, None] > SAFE_BULGE * depths) | np.isin(cells, () if suspects is None else suspects)
+    rows, sides = np.nonzero((cells >= 0) & ~is_tangled[cells] & is_deep)
+    faces, cells, depths = faces[rows], cells[rows, sides], depths[rows, sides] * (2 * sides - 1)
     count = TILE_COUNTS[mesh.dimension]
     parameters, simplices = tiles(count, mesh.dimension)
-    corners = mesh.surface(faces[rows], parameters).points[:, simplices]
-    edges = corners[:, :, 1:] - corners[:, :, :1]
-    outward = np.cross(edges[:, :, 0], edges[:, :, 1]) if mesh.dimension == 3 else edges[:, :, 0, ::-1] * [1, -1]
-    sizes = np.linalg.norm(outward, axis=2)
-    row, tile = np.nonzero(sizes > 1e-9 * sizes.max(axis=1, keepdims=True))  # a triangle's last tiles are lines
-    owners = cells[rows, sides][row]
-    steps = 1e-5 * depths[rows, sides][row] * (2 * sides[row] - 1) / sizes[row, tile]
-    behind = corners[row, tile].mean(axis=1) + steps[:, None] * outward[row, tile]
-    is_tangled[owners[winding_numbers(mesh, owners, behind, count) < 0.5]] = True
-    return np.flatnonzero(is_tangled)
+    rows, chosen = np.indices((len(faces), len(simplices))).reshape(2, -1)
+    is_outside = _is_outside(mesh, faces, cells, depths, count, rows, chosen)
+    # The tiles of a thin cell's faces may cross where the faces do not, so finer ones have the last word.
+    fine_parameters, fine_simplices = tiles(4 * count, mesh.dimension)
+    offsets = (
+        parameters[:, simplices].mean(axis=2)[:, :, None] - fine_parameters[:, fine_simplices].mean(axis=2)[:, None]
+    )
+    chosen = np.square(offsets).sum(axis=0).argmin(axis=1)[chosen[is_outside]]
+    left, rows = np.unique(rows[is_outside], return_inverse=True)
+    faces, cells, depths = faces[left], cells[left], depths[left]
+    rows = rows[_is_outside(mesh, faces, cells, depths, 4 * count, rows, chosen)]
+    is_tangled[cells[rows]] = True
+    return np.flatnonzero(is_tangled), np.union1d(folded, faces[rows])
+
+
+def _is_outside(
+    mesh: Mesh,
+    faces: np.ndarray,
+    cells: np.ndarray,
+    depths: np.ndarray,
+    count: int,
+    rows: np.ndarray,
+    chosen: np.ndarray,
+) -> np.ndarray:
+    """Whether (m,) the outside of the cell is just behind each `chosen` tile (m,) of `faces[rows]`.
+
+    `faces`, `cells` and their `depths` are (n,). A depth is negative where the face's normal points out of the cell.
+    """
+    parameters, simplices = tiles(count, mesh.dimension)
+    corners = mesh.surface(faces, parameters).points[rows[:, None], simplices[chosen]]
+    edges = corners[:, 1:] - corners[:, :1]
+    outward = np.cross(edges[:, 0], edges[:, 1]) if mesh.dimension == 3 else edges[:, 0, ::-1] * [1, -1]
+    sizes = np.linalg.norm(outward, axis=1)
+    is_tile = sizes > 1e-9 * mesh.face_geometry.measures[faces[rows]]  # a triangle's last tiles are lines
+    steps = 1e-5 * depths[rows[is_tile]] / sizes[is_tile]
+    behind = corners[is_tile].mean(axis=1) + steps[:, None] * outward[is_tile]
+    is_tile[is_tile] = winding_numbers(mesh, cells[rows[is_tile]], behind, count) < 0.5
+    return is_tile

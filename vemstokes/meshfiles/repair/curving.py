@@ -6,9 +6,12 @@ import numpy as np
 
 from vemstokes.errors import InputError, format_point
 from vemstokes.mesh.curved.curves import Curves
+from vemstokes.mesh.curved.untangling import untangle
+from vemstokes.mesh.geometry.measures import cell_surfaces
 from vemstokes.mesh.loops import members
 from vemstokes.mesh.mesh import Mesh
-from vemstokes.meshfiles.repair.draft import BY_CORNERS, Draft
+from vemstokes.meshfiles.bent_faces import BentFaces
+from vemstokes.meshfiles.repair.draft import BY_CORNERS, UNTANGLE, Draft
 
 
 def with_curves(draft: Draft, mesh: Mesh) -> Mesh:
@@ -30,3 +33,18 @@ def with_curves(draft: Draft, mesh: Mesh) -> Mesh:
     vertices = mesh.faces.values.copy()
     vertices[mesh.faces.positions(faces).values] = (np.cumsum(used) - 1)[bends.loops.values]
     return replace(mesh, faces=mesh.faces.with_values(vertices), curves=Curves(faces, bends.bulges))
+
+
+def untangled(draft: Draft, mesh: Mesh) -> Mesh:
+    """The mesh with its tangled cells mended. The draft follows, since later checks take its cells for the mesh's."""
+    if mesh.curves is None:
+        return mesh
+    mended, firsts = untangle(mesh, UNTANGLE, f"{draft.label}: ")
+    if mended is not mesh:
+        draft.points, draft.cell_labels = mended.points, draft.cell_labels[firsts]
+        sides = mended.faces.take(mended.cell_faces.values).reversed(mended.outward_signs < 0)
+        draft.rewrite(sides, mended.cell_faces.rows)
+        draft.thicknesses = 2 * mended.cell_geometry.measures / cell_surfaces(mended.face_geometry, mended.cell_faces)
+        curves = mended.curves
+        draft.bends = None if curves is None else BentFaces(mended.faces.take(curves.faces), curves.bulges)
+    return mended

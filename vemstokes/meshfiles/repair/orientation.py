@@ -8,6 +8,7 @@ from vemstokes.mesh.geometry.polygons import vector_areas
 from vemstokes.mesh.loops import combinations, dot, norm
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.topology import connected_labels
+from vemstokes.meshfiles.direction import run_alike
 from vemstokes.meshfiles.repair.draft import EPSILON, Draft
 from vemstokes.meshfiles.repair.insertion import insert_nodes, is_on_edge, note_nodes
 from vemstokes.meshfiles.repair.notices import Notice
@@ -17,12 +18,15 @@ THINNEST_CELL = 1e-10
 _MOST_LOOSE_EDGES = 2000
 
 
-def orient(draft: Draft) -> None:
+def orient(draft: Draft, twins: np.ndarray) -> None:
     """Make polygons anticlockwise and the faces of polyhedra outward, and measure each cell's thickness."""
     is_inward = np.zeros(len(draft.sides), dtype=bool)
     if draft.dimension == 3:
         is_inward = _walk_across_edges(draft)
-    is_inward ^= (_measure(draft, is_inward) < 0)[draft.cells]
+    measures, by_corners = _measure(draft, is_inward)
+    is_inward ^= (measures < 0)[draft.cells]
+    if (is_doubtful := measures * by_corners < 0).any():
+        is_inward ^= _against_neighbours(draft, twins, is_inward, is_doubtful)[draft.cells]
     if not is_inward.any():
         return
     if draft.dimension == 2 or not _has_unsigned_faces(draft, is_inward):
@@ -40,8 +44,28 @@ def _has_unsigned_faces(draft: Draft, is_inward: np.ndarray) -> bool:
     return bool(is_shared.any() and (np.bincount(faces, is_inward)[is_shared] == 1).all())
 
 
-def _measure(draft: Draft, is_inward: np.ndarray) -> np.ndarray:
-    """The signed measures (cells,), with faces that are warped but not bent as fans about their centres."""
+def _against_neighbours(draft: Draft, twins: np.ndarray, is_inward: np.ndarray, is_doubtful: np.ndarray) -> np.ndarray:
+    """Which doubtful cells (cells,) must turn over to lie across their faces from the others.
+
+    Where bending a cell changes the sign of its measure, it is either thin or tangled, and only its neighbours tell.
+    """
+    loops = draft.sides.with_values(twins[draft.sides.values])
+    faces, firsts = loops.label_sets()
+    seconds = np.flatnonzero(firsts[faces] != np.arange(len(faces)))
+    pairs = np.stack([firsts[faces[seconds]], seconds])
+    pairs = pairs[:, is_doubtful[draft.cells[pairs]].any(axis=0)]
+    first, second = (loops.take(sides).reversed(is_inward[sides]) for sides in pairs)
+    clashes = run_alike(first, second, draft.dimension)
+    # Node 2c is cell c as it is and node 2c + 1 its reverse. One more cell stands for all that are not in doubt.
+    sure = draft.cell_count
+    one, other = np.where(is_doubtful[draft.cells[pairs]], draft.cells[pairs], sure)
+    links = np.stack([2 * one, 2 * other + clashes], axis=1)
+    kept, turned = connected_labels(2 * sure + 2, np.vstack([links, links ^ 1])).reshape(-1, 2).T
+    return ((turned == kept[sure]) & (kept != turned))[:sure]
+
+
+def _measure(draft: Draft, is_inward: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The signed measures (cells,), and those by the corners. A warped face that is not bent counts as a fan."""
     cones, areas = np.empty((2, len(draft.sides)))
     anchors = draft.points[draft.sides.values[draft.cell_corners.offsets[:-1]]]
     for rows, loops in draft.blocks():
@@ -51,6 +75,7 @@ def _measure(draft: Draft, is_inward: np.ndarray) -> np.ndarray:
         else:
             vectors = vector_areas(draft.points, loops)
         cones[rows], areas[rows] = dot(loops.sum(spokes), vectors) / loops.counts, norm(vectors)
+    by_corners = draft.cell_sides.sum(np.where(is_inward, -cones, cones)) / draft.dimension
     if draft.bends is not None:  # by its corners, a thin curved cell may be flat or inside out
         rows, bends = draft.bends.on(draft.sides)
         curves = Curves(np.arange(len(rows)), bends.bulges)
@@ -64,7 +89,7 @@ def _measure(draft: Draft, is_inward: np.ndarray) -> np.ndarray:
     if is_flat.any():
         measure = "area" if draft.dimension == 2 else "volume"
         draft.refuse(np.argmax(is_flat), f"is flat: it has no {measure}, to the precision of its points. Remesh.")
-    return measures
+    return measures, by_corners
 
 
 def _walk_across_edges(draft: Draft) -> np.ndarray:

@@ -24,7 +24,7 @@ NARROW_GAP = 0.1
 def check_polyhedra(draft: Draft, mesh: Mesh) -> None:
     """Refuse a polyhedron whose faces cross. One that is star-shaped about its centre needs no search.
 
-    Curved cells are left to `require_untangled`.
+    Curved cells are left to `untangle`.
     """
     geometry = mesh.face_geometry
     for cells in batches(4 * mesh.cell_faces.counts):

@@ -2,14 +2,12 @@
 
 import logging
 
-from vemstokes.mesh.curved.tangles import require_untangled
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.sides import with_box_sides
 from vemstokes.mesh.topology import piece_count
 from vemstokes.meshfiles.raw import RawMesh
 from vemstokes.meshfiles.repair.bends import find_bends
-from vemstokes.meshfiles.repair.curving import with_curves
-from vemstokes.meshfiles.repair.draft import UNTANGLE
+from vemstokes.meshfiles.repair.curving import untangled, with_curves
 from vemstokes.meshfiles.repair.hanging import join_touching_cells
 from vemstokes.meshfiles.repair.joining import join
 from vemstokes.meshfiles.repair.listing import start_draft
@@ -29,7 +27,7 @@ def repaired(raw: RawMesh, label: str, curved: bool = True) -> Mesh:
     """Repair what has one meaning, with a notice for each kind of repair, and refuse the rest with `InputError`.
 
     The result is conforming. Its cells are simple, have a positive measure and do not overlap; its faces are planar,
-    or curved as the file has them; every point is used. Cells keep their order, and groups follow their members.
+    or curved as in the file unless that tangles cells; every point is used. Cells keep their order, and groups follow.
     `label` starts each message. Unless `curved`, cells are taken by their corners.
     """
     draft = start_draft(raw, label)
@@ -41,7 +39,7 @@ def repaired(raw: RawMesh, label: str, curved: bool = True) -> Mesh:
     # Each cell on its own.
     merge_within_cells(draft, twins)
     check_outlines(draft)
-    orient(draft)
+    orient(draft, twins)
 
     # Cells with their neighbours.
     drop_repeated_cells(draft, twins)
@@ -54,7 +52,7 @@ def repaired(raw: RawMesh, label: str, curved: bool = True) -> Mesh:
     if mesh.dimension == 3:
         mesh = split_warped_faces(draft, mesh)
         check_polyhedra(draft, mesh)
-    require_untangled(mesh, UNTANGLE, f"{label}: ")
+    mesh = untangled(draft, mesh)
     check_boundary(draft, mesh)
 
     if (pieces := piece_count(mesh)) > 1:
