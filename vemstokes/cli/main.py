@@ -60,6 +60,8 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     reuse_freed_memory()
     arguments, (ranks, rank) = sys.argv[1:], launch()
+    if _is_shared_by_ranks(arguments):
+        _keep_output_to_ourselves()
     if ranks == 1:
         leave_slurm_step()
     elif _is_shared_by_ranks(arguments):
@@ -154,6 +156,14 @@ def _explain(error: Exception) -> tuple[str, int]:
             1,
         )
     return f"{type(error).__name__}: {error}. This is a fault in vemstokes: report it with the output of --debug.", 1
+
+
+def _keep_output_to_ourselves() -> None:
+    """What compiled libraries such as PETSc print goes to standard error, and not into the records."""
+    with suppress(OSError, ValueError, AttributeError):
+        ours = os.fdopen(os.dup(1), "w", 1, sys.stdout.encoding, sys.stdout.errors)
+        os.dup2(2, 1)
+        sys.stdout = ours
 
 
 def _discard_output() -> None:

@@ -22,10 +22,11 @@ from vemstokes.solvers.preconditioners.schur import SchurPreconditioner
 from vemstokes.system.operator.blocks import sparse_blocks
 from vemstokes.system.operator.stokes import Operator
 
+GRAM_SCHMIDT = "ksp_gmres" if PETSc.Sys.getVersion() < (3, 26) else "ksp_orthogonalization"
 DEFAULT_OPTIONS: dict[str, Any] = {
     "ksp_type": "gmres",
     "ksp_gmres_restart": 100,
-    "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
+    f"{GRAM_SCHMIDT}_cgs_refinement_type": "refine_ifneeded",
     "means_pc_type": "gamg",
     "means_pc_gamg_coarse_eq_limit": COARSEST_SIZE,
     "means_mg_levels_ksp_max_it": 3,
