@@ -94,3 +94,9 @@ def test_a_set_tolerance_holds_for_open_fluid_beside_a_tight_plug(method):
     case |= {"boundaries": DRIVEN | {"default": "slip"}, "solver": {"method": method, "tolerance": 1e-6}}
     flows = fluxes(vemstokes.solve(case))
     assert [flows["left"], flows["right"]] == pytest.approx([-5e-15, 5e-15], rel=1e-4, abs=0)
+
+
+def test_a_rotor_in_a_tight_medium_is_solved_as_far_as_round_off_allows():
+    """The fluid is dragged along within sqrt(permeability) of the wall, so the torque is -2 pi r^3 over that."""
+    record = vemstokes.solve(ROOT / "tests/inputs/darcy-rotor.yaml").record
+    assert record["boundaries"]["i"]["torque"] == pytest.approx(-2 * np.pi * 0.5**3 / 1e-5, rel=1e-3)

@@ -28,7 +28,7 @@ def failure(operator: Operator, attempts: Sequence[Attempt]) -> SolveError:
         explanation = f"It stalls{blame}. "
     if last.method != "direct" and not last.is_at_floor:
         remedies.append("use `solver: direct`" if operator.halo.team.size == 1 else "use `options: {pc_type: lu}`")
-    advice = ", or ".join(remedies or ["look for nearly flat cells with `vemstokes mesh info`"])
+    advice = ", or ".join(remedies or ["try a lower k, or another mesh"])
     return SolveError(
         f"The {last.method} solver did not converge: after {sum(attempt.iterations for attempt in attempts)} "
         f"iterations the relative residual is {last.residual:.2e}, and {last.tolerance:.2e} is required. "

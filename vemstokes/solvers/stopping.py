@@ -95,6 +95,8 @@ def iterate(system: LinearSystem, backend: BorderedBackend, goal: Goal, start: n
         required = aim * (min(initial, DEFECT_ROOM * norm / defect) if defect else initial)
         has_stalled = norm > (0.5 if norm < 100 * floor else 0.95) * previous_norm and iterations < limit
         has_stalled &= not (is_hidden and is_factorised and TRUSTED < change < 0.5 * previous_change)
+    if has_stalled and not has_converged():  # large terms that cancel, as in a tight medium, raise the floor
+        floor = max(floor, system.round_off(solution))
     is_done = has_converged()
     is_even = operator.structure.is_laplacian and defect <= DEFAULT_TOLERANCES["iterative"]
     if is_done and is_factorised and tolerance is None and norm > 0 and not (goal.reduction or is_even):

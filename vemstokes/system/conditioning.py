@@ -3,6 +3,7 @@
 from vemstokes.errors import format_point
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.parts import largest_in_cells
+from vemstokes.mesh.quality.stretch import FLAT
 from vemstokes.system.operator.stokes import Operator
 
 
@@ -24,6 +25,8 @@ def causes_of_ill_conditioning(operator: Operator) -> list[tuple[str, str]]:
     if aspect:
         cause = f"cells in a thin gap have an `aspect` of up to {aspect:.3g}, at {format_point(place)}"
         found.append((cause, "make them less stretched"))
+    elif (flattest := largest_in_cells(mesh, operator.shapes.aspects))[0] > FLAT:
+        found.append((f"a cell at {format_point(flattest[1])} is nearly flat", "mend the mesh there"))
     if (length := slenderness(mesh) / 2) > 50:
         found.append((f"the domain is {length:.3g} times as long as it is wide", "solve a shorter part of the domain"))
     resistances = operator.viscosities + operator.drags * mesh.cell_diameters**2

@@ -36,6 +36,12 @@ class LinearSystem:
         inside, on_border = np.split(scaled_residual, [self.operator.size])
         return float(np.hypot(self.operator.halo.norm(inside), np.linalg.norm(on_border)))
 
+    def round_off(self, vector: np.ndarray) -> float:
+        """The norm of the scaled residual that comes of changing the last bits of x and of the lifting at random."""
+        operator, draw = self.operator, np.random.default_rng(0).standard_normal
+        changes = (np.finfo(float).eps * one * draw(one.shape) for one in (vector, self.load.lifting))
+        return operator.halo.norm(operator.scales * operator.multiply_lifted(*changes))
+
     def velocity_defect(self, vector: np.ndarray, scaled_residual: np.ndarray) -> float:
         """The speeds that would remove each entry of the residual on its own, relative to the velocity's.
 

@@ -17,6 +17,7 @@ ROUND = 1.6  # beyond it, a coarse correction overshoots on some rough flows
 STRETCHED, STRETCHED_TETRAHEDRON = 2.5, 4.5  # a pointwise smoother fails; even a round tetrahedron has a large aspect
 EXTREME = 10.0  # single precision keeps too few digits, and in a thin gap a simplex leaks
 SLENDER = 15.0  # of the diameter over the thickness: a direct solve is quicker than the subdomains' factors
+FLAT = 1e4  # the cell is all but degenerate
 # Those for its aspect within a gap.
 NARROW = 1.8  # the pressure leaks into the velocity, at k = 1 and under `paper`
 SLIT = 2.0  # at a wall in 2D, the cell is worth factorising with the thin gaps
