@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from round_meshes import CIRCLES
 from shapes import SMOOTH, forces, ring, solve_on
-from support import assert_same_results, warnings_in
+from support import ROOT, assert_same_results, warnings_in
 
 import vemstokes
 from vemstokes.mesh.generators import generate
@@ -145,3 +145,22 @@ def test_a_density_of_zero_is_stokes_flow_and_a_parameter_may_have_the_name():
     plain, zero = (vemstokes.solve(case | keys).record for keys in ({"parameters": {"density": 3}}, {"density": 0}))
     assert zero["errors"] == plain["errors"]
     assert "nonlinear" not in zero
+
+
+@pytest.mark.parametrize(("reynolds", "is_stable"), [(135, True), (155, False), (400, False)])
+def test_the_symmetric_flow_behind_an_expansion_is_reported_once_it_is_unstable(reynolds, is_stable, caplog):
+    """Published values of the critical number for a ratio of two are near 216 with the peak speed, or 144 here."""
+    vemstokes.solve(vemstokes.load_case(ROOT / "tests/inputs/expansion.yaml", {"k": 2, "parameters.Re": reynolds}))
+    assert ("is unstable" not in warnings_in(caplog)) == is_stable
+
+
+def test_the_growth_rate_is_that_of_kolmogorovs_flow(caplog):
+    """For u = (U sin y, 0) the rate follows from a three-term recurrence between the modes exp(i a x + i n y)."""
+    speed, wave, n = 3.0, 0.5, np.arange(-12, 13)
+    squares = wave**2 + n**2
+    coupling = wave * speed / 2 * (squares - 1)[None] / squares[:, None] * (np.eye(25, k=1) - np.eye(25, k=-1))
+    expected = np.linalg.eigvals(coupling - np.diag(squares)).real.max()
+    mesh = {"family": "quads", "n": [8, 8], "box": [[0, 2 * np.pi / wave], [0, 2 * np.pi]]}
+    pairs = [{"pair": ["left", "right"], "flow_rate": 0}, ["bottom", "top"]]
+    vemstokes.solve({"mesh": mesh, "k": 3, "density": 1, "force": [f"{speed}*sin(y)", 0], "periodic": pairs})
+    assert f"exp({expected:.2g} t)" in warnings_in(caplog)

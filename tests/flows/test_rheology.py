@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from round_meshes import CIRCLES
 from shapes import SMOOTH, fluxes, forces, ring, solve_on
-from support import assert_same_results
+from support import ROOT, assert_same_results
 
 import vemstokes
 from vemstokes import InputError
 from vemstokes.mesh.generators import generate
+from vemstokes.solvers import newton
 
 CARREAU = "0.1 + (1 + (0.3*shear_rate)^2)^(-0.3)"
 
@@ -115,3 +116,15 @@ def test_a_parameter_called_shear_rate_stays_a_number():
     case = {"mesh": {"family": "quads", "n": 3}, "solution": "paper"}
     named = vemstokes.solve(case | {"parameters": {"shear_rate": 2}, "viscosity": "shear_rate"}).record
     assert named["errors"] == vemstokes.solve(case | {"viscosity": 2}).errors
+
+
+def test_a_very_stiff_bingham_fluid_takes_few_steps():
+    """The ideal fluid's flux is 2/3 G h^3 / K (1 - 3/2 s + s^3 / 2), for a plug of the share s = 1/2."""
+    record = vemstokes.solve(ROOT / "tests/inputs/bingham-stiff.yaml").record
+    assert record["boundaries"]["right"]["flux"] == pytest.approx(4.1667e-3, rel=1e-3)
+    assert record["nonlinear"]["iterations"] < 25
+
+
+def test_newtons_method_goes_on_while_the_residual_falls(monkeypatch):
+    monkeypatch.setattr(newton, "PATIENCE", 9)
+    assert vemstokes.solve(ROOT / "tests/inputs/bingham-stiff.yaml").record["nonlinear"]["iterations"] > 9

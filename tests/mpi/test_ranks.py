@@ -34,7 +34,35 @@ def test_one_record_and_the_same_files_as_a_serial_run(cli):
 def test_options_reach_the_partitioner_the_solver_and_the_log(cli):
     options = "-mat_partitioning_type average -mat_partitioning_view -ksp_converged_reason -log_view"
     result = mpirun(2, "run", write_case(solver={"options": options}), "--n", 8, "--no-files")
-    assert all(text in result.stdout for text in ("type: average", "Linear solve converged", "SFBcastBegin"))
+    assert all(text in result.stderr for text in ("type: average", "Linear solve converged", "SFBcastBegin"))
+    assert json.loads(result.stdout)["solver"]["route"] == "multigrid"
+
+
+def test_nothing_that_petsc_prints_in_one_process_reaches_the_record(cli):
+    case = write_case(solver={"method": "petsc", "options": "-ksp_monitor -log_view -options_left -unknown_option"})
+    result = run_program("run", case, "--no-files", "--format", "json")
+    assert "KSP Residual norm" in result.stderr
+    assert json.loads(result.stdout)["solver"]["method"] == "petsc"
+
+
+def test_a_solution_goes_to_all_ranks_in_messages_that_may_exceed_2_gb():
+    """With blocks of 1 kB in place of 2 GB. A plain broadcast would pickle the array into one message."""
+    script = (
+        "import numpy as np\n"
+        "from mpi4py.util import pkl5\n"
+        "from vemstokes.runtime import mpi\n"
+        "ranks, sizes, split = mpi.MpiTeam(2), [], type(pkl5._bigmpi).__call__\n"
+        "pkl5._bigmpi.blocksize = 1024\n"
+        "type(pkl5._bigmpi).__call__ = lambda one, part: sizes.append(memoryview(part).nbytes) or split(one, part)\n"
+        "assert ranks.on_first(lambda: np.arange(1e4)).sum() == 49995000 and 80000 in sizes\n"
+    )
+    result = launch(2, sys.executable, "-c", script)
+    assert result.returncode == 0, result.stderr
+
+
+def test_an_unstable_flow_is_reported_once_on_ranks(cli):
+    result = launch(2, *PROGRAM, "run", ROOT / "tests/inputs/expansion.yaml", "--k", 2, "--no-files")
+    assert result.stderr.count("grows like exp(0.039 t)") == 1, result.stderr
 
 
 @pytest.mark.parametrize(

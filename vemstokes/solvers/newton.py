@@ -19,8 +19,10 @@ log = logging.getLogger(__name__)
 
 DEFAULT_TOLERANCE, ROUGH_TOLERANCE, NEGLIGIBLE_CHANGE = 1e-11, 1e-4, 1e-10
 """For the residual at the end, and on the way there; and the relative step at which only round-off is left."""
-MOST_STEPS, MOST_STEPS_IN_A_STAGE, MOST_STEPS_IN_ALL = 100, 12, 200
-"""Without inertia; at each share of it; and over all shares."""
+PATIENCE, PATIENCE_WITH_INERTIA = 60, 12
+"""The steps after which a stage is given up, unless its residual is still falling."""
+MOST_STEPS_WITH_INERTIA = 200
+"""Over all stages."""
 LOAD_NOISE = 100 * float(np.finfo(float).eps)
 """Each linearisation rounds the load that the hydrostatic pressure bears anew, by up to this share of it."""
 SMALLEST_ADVANCE = 0.02
@@ -48,11 +50,14 @@ class NoConvergence(SolveError):
 
 
 class Newton:
-    """`first` is the Stokes solve that gives the start. `steps` counts those that were taken."""
+    """`first` is the Stokes solve that gives the start. `steps` counts those that were taken.
+
+    It `has_jacobian_with_inertia` if the last one that it solved with had the whole density.
+    """
 
     def __init__(self, equations: NonlinearSystem, solve: LinearSolve, tolerance: float | None, first: Outcome) -> None:
         self._equations, self._solve, self._tolerance = equations, solve, tolerance or DEFAULT_TOLERANCE
-        self.steps, self._outcome = 0, first
+        self.steps, self._outcome, self.has_jacobian_with_inertia = 0, first, False
         self._cause: SolveError | None = None
 
     def solve(self, state: State) -> Converged:
@@ -69,7 +74,8 @@ class Newton:
             if not equations.has_inertia:
                 return result
             state = result.state
-        while self.steps < MOST_STEPS_IN_ALL and advance > SMALLEST_ADVANCE * reached + 1e-9:
+        limit = self.steps + MOST_STEPS_WITH_INERTIA
+        while self.steps < limit and advance > SMALLEST_ADVANCE * reached + 1e-9:
             share, before = min(1.0, reached + advance), self.steps
             result = self._stage(state, share, self._tolerance if share == 1 else ROUGH_TOLERANCE)
             if result is None:
@@ -84,9 +90,8 @@ class Newton:
     def _stage(self, state: State, share: float, tolerance: float) -> Converged | None:
         """The solution at one share of the inertia, or None if it is not in reach from `state`."""
         equations, change, length, previous = self._equations, np.inf, 1.0, np.inf
-        norm_of = equations.discretisation.norm
-        limit = MOST_STEPS_IN_A_STAGE if share else MOST_STEPS
-        for step in range(limit + 1):
+        norm_of, residuals = equations.discretisation.norm, list[float]()
+        while True:
             system = equations.linearise(state, share)
             residual, norm = _residual(system, state)
             is_noise = norm < LOAD_NOISE * system.hydrostatic_norm()
@@ -96,9 +101,10 @@ class Newton:
             progress.advance(float(np.clip(np.log(residual + 1e-300) / np.log(tolerance), 0, 1)))
             if residual <= tolerance or change <= NEGLIGIBLE_CHANGE or (is_noise and norm > previous / 3):
                 return Converged(state, system, replace(self._outcome, residual=residual))
-            if not np.isfinite(residual) or step == limit:
+            residuals.append(residual)
+            if not np.isfinite(residual) or _has_stalled(residuals, PATIENCE_WITH_INERTIA if share else PATIENCE):
                 return None
-            self.steps, previous = self.steps + 1, norm
+            self.steps, previous, self.has_jacobian_with_inertia = self.steps + 1, norm, share == 1
             try:
                 target, outcome = self._solve(system, state, self._reduction(residual, tolerance))
             except SolveError as failure:
@@ -118,7 +124,6 @@ class Newton:
             if not length:
                 return None
             state += length * direction
-        return None
 
     def _reduction(self, residual: float, tolerance: float) -> float:
         """How far a linear solve need go. Far from the solution little will do, but a factor gives digits free."""
@@ -158,6 +163,11 @@ class Newton:
             else:  # the secant from the start, within reason
                 length /= min(1 - share, 8)
         return low
+
+
+def _has_stalled(residuals: list[float], patience: int) -> bool:
+    """Whether `patience` steps are taken, and the last third of so many have not halved the least residual."""
+    return len(residuals) > patience and min(residuals[-patience // 3 :]) > min(residuals[: -patience // 3]) / 2
 
 
 def _residual(system: LinearSystem, state: State) -> tuple[float, float]:

@@ -32,8 +32,8 @@ def by_dof_and_axis(gradients: np.ndarray) -> np.ndarray:
 class Elements:
     """n cells with f faces each, and a quadrature rule of the given order, which is at least k + 1.
 
-    The section numbers are the paper's. Without a `basis`, the cells get a new one. `linear_terms` remembers
-    the terms that stay the same through Newton's steps.
+    The section numbers are the paper's. Without a `basis`, the cells get a new one. `remembered` holds
+    what each term carries from one of Newton's steps to the next.
     """
 
     def __init__(self, space: Space, cells: np.ndarray, order: int, basis: Basis | None = None) -> None:
@@ -48,7 +48,7 @@ class Elements:
         self.normals = self.signs[:, :, None] * mesh.face_geometry.normals[self.faces]
         self.face_dofs = self.faces.shape[1] * self.sizes.face
         self.dof_count = self.face_dofs + self.sizes.cell
-        self.linear_terms: dict[object, Any] = {}
+        self.remembered: dict[object, Any] = {}
         self._order = order
         if basis is None:
             basis, self.basis_values = orthonormal_basis(self.rule, space.k)

@@ -179,6 +179,6 @@ class Equations:
 def _linearised(term: Term, elements: Elements, velocity: np.ndarray) -> Linearisation:
     if not term.is_linear:
         return term.linearise(elements, velocity)
-    if term not in elements.linear_terms:
-        elements.linear_terms[term] = term.linearise(elements, velocity)
-    return elements.linear_terms[term]
+    if term not in elements.remembered:
+        elements.remembered[term] = term.linearise(elements, velocity)
+    return elements.remembered[term]

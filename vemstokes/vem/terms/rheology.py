@@ -1,10 +1,13 @@
 """The viscous stress of a fluid whose viscosity depends on the shear rate."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from vemstokes.problem.fields import LEAST_SHEAR_RATE
 from vemstokes.vem.element import Elements, transpose
 from vemstokes.vem.forms import Coefficient
-from vemstokes.vem.terms.term import Linearisation
+from vemstokes.vem.terms.term import Linearisation, for_each_component
 from vemstokes.vem.terms.viscosity import Viscosity
 
 
@@ -21,35 +24,90 @@ class ShearViscosity(Viscosity):
         """The linear term with the viscosity at a unit shear rate."""
         return Viscosity(self._field, self._scheme, self._with_transpose, self._aspects, self._ties)
 
+    def residual(self, elements: Elements, velocity: np.ndarray) -> np.ndarray:
+        strain = _Strain(
+            elements, velocity, self._stabilisation(elements, np.ones(len(velocity))), self._slips(elements)
+        )
+        viscosities = self._field.with_slope(elements.cells, elements.rule.points, strain.rates)[0]
+        stress = (self._secant(elements, strain, viscosities) @ strain.velocity).reshape(velocity.shape)
+        return stress - elements.rule.mean(viscosities)[:, :, None] * strain.pull
+
     def linearise(self, elements: Elements, velocity: np.ndarray) -> Linearisation:
-        count, dofs, dimension = velocity.shape
-        rule, values, modes = elements.rule, elements.basis_values, elements.sizes.pressure
-        unit = self._stabilisation(elements, np.ones(count))
+        """Kept elements get the primal-dual Jacobian of Chan, Golub and Mulet, which is exact at the solution.
+
+        Where the stress hardly grows with the shear, the exact one throws the flow far past its yield surfaces. So one
+        of its two factors takes the direction of the stress that the last step predicted, and not that of the strain.
+        """
+        strain = _Strain(
+            elements, velocity, self._stabilisation(elements, np.ones(len(velocity))), self._slips(elements)
+        )
+        viscosities, stiffening = self._field.with_slope(elements.cells, elements.rule.points, strain.rates)
+        dual = primal = strain.components
+        if last := elements.remembered.get(self):
+            predicted = last.stress_at(primal) / viscosities
+            lengths = np.linalg.norm(predicted, axis=1, keepdims=True)
+            shares = strain.rates[:, None] / np.maximum(np.maximum(lengths, strain.rates[:, None]), LEAST_SHEAR_RATE)
+            dual = np.where(stiffening < 0, shares * predicted, primal)
+        elements.remembered[self] = _Tangent(viscosities, stiffening, primal, dual)
+
+        curvature = elements.rule.mean_products(strain.factors(dual), stiffening * strain.factors(primal))
+        curvature = elements.measures[:, None, None] / 2 * (curvature + transpose(curvature))
+        change = transpose(strain.operators) @ curvature @ strain.operators
+        jacobian, means = self._secant(elements, strain, viscosities) + change, elements.rule.mean(viscosities)[:, 0]
+        load = (change @ strain.velocity).reshape(velocity.shape) + means[:, None, None] * strain.pull
+        return Linearisation(jacobian, load, ignores_translation=True, viscosity=means)
+
+    def _secant(self, elements: Elements, strain: "_Strain", viscosities: np.ndarray) -> np.ndarray:
+        """The form (n, N d, N d) with these viscosities (n, 1, q) held."""
+        masses = elements.rule.mean_products(strain.values, viscosities * strain.values)
+        return self._consistency(elements, Coefficient(masses[:, 0, 0], masses)) + masses[:, :1, :1] * strain.unit
+
+
+class _Strain:
+    """The `components` (n, d^2 + 1, q) of a vector whose length is the shear rate: sqrt(2) D, and the root of S / |E|.
+
+    `unit` (n, N d, N d) is S, with any `ties` to the walls, whose velocity exerts a `pull` (n, N, d).
+    The `operators` take degrees of freedom to the modes of the gradient, and to that root.
+    """
+
+    def __init__(
+        self, elements: Elements, velocity: np.ndarray, unit: np.ndarray, ties: tuple[np.ndarray, np.ndarray] | None
+    ) -> None:
+        (count, dofs, dimension), modes = velocity.shape, elements.sizes.pressure
+        self.unit, self.values = unit, elements.basis_values[:, :modes]
         # Without its mean, lest the round-off of a fast uniform flow pass for shear.
-        relative = (velocity - elements.polynomial_dofs[:, :, :1] * velocity[:, :1]).reshape(count, -1, 1)
-        unseen = unit @ relative
-        energies, pull = np.abs(transpose(relative) @ unseen)[:, 0], np.zeros_like(velocity)
-        if ties := self._slips(elements):
+        self.velocity = (velocity - elements.polynomial_dofs[:, :, :1] * velocity[:, :1]).reshape(count, -1, 1)
+        unseen, self.pull = unit @ self.velocity, np.zeros_like(velocity)
+        energies = np.abs(transpose(self.velocity) @ unseen)
+        if ties:
             moments, data = ties
-            slips = moments @ relative.reshape(velocity.shape) - data
-            unit, pull = unit + self._in_full(elements, transpose(moments) @ moments), transpose(moments) @ data
+            slips, self.pull = moments @ self.velocity.reshape(velocity.shape) - data, transpose(moments) @ data
+            self.unit = unit + for_each_component(transpose(moments) @ moments, dimension)
             unseen += (transpose(moments) @ slips).reshape(unseen.shape)
-            energies += (slips**2).sum(axis=(1, 2))[:, None]
-        unseen /= elements.measures[:, None, None]
+            energies += (slips**2).sum(axis=(1, 2), keepdims=True)
+        unseen, root = unseen / elements.measures[:, None, None], np.sqrt(energies / elements.measures[:, None, None])
         slopes = np.einsum("njmb,ik->nijmbk", elements.gradient_projector, np.eye(dimension))
         slopes = slopes.reshape(count, -1, dofs * dimension)
-        gradient = (slopes @ relative).reshape(count, dimension, dimension, modes) @ values[:, None, :modes]
-        rates = (gradient + gradient.swapaxes(1, 2)).reshape(count, dimension**2, -1)
-        shear_rates = np.sqrt((rates**2).sum(axis=1) / 2 + energies / elements.measures[:, None])
+        gradient = (slopes @ self.velocity).reshape(count, dimension, dimension, modes) @ self.values[:, None]
+        symmetric = (gradient + gradient.swapaxes(1, 2)).reshape(count, dimension**2, -1) / 2**0.5
+        self.components = np.hstack([symmetric, np.broadcast_to(root, (count, 1, symmetric.shape[2]))])
+        self.rates = np.linalg.norm(self.components, axis=1)
+        self.operators = np.hstack([2**0.5 * slopes, transpose(unseen) / np.maximum(root, LEAST_SHEAR_RATE)])
 
-        viscosities, stiffening = self._field.with_slope(elements.cells, rule.points, shear_rates)
-        masses = rule.mean_products(values[:, :modes], viscosities * values[:, :modes])
-        secant = self._consistency(elements, Coefficient(masses[:, 0, 0], masses)) + masses[:, :1, :1] * unit
+    def factors(self, vector: np.ndarray) -> np.ndarray:
+        """Those (n, operators, q) of the operators, in the product of such a vector with the change of strain."""
+        by_mode = vector[:, :-1, None] * self.values[:, None]
+        return np.hstack([by_mode.reshape(len(vector), -1, vector.shape[2]), vector[:, -1:]])
 
-        # Half the derivative of the shear rate's square is `factors` at each point, times `operators`.
-        factors = (rates[:, :, None] * values[:, None, :modes]).reshape(count, dimension**2 * modes, -1)
-        factors, operators = np.hstack([factors, values[:, :1]]), np.hstack([slopes, transpose(unseen)])
-        curvature = elements.measures[:, None, None] * rule.mean_products(factors, stiffening * factors)
-        change = transpose(operators) @ curvature @ operators
-        load = (change @ relative).reshape(velocity.shape) + masses[:, :1, :1] * pull
-        return Linearisation(secant + change, load, ignores_translation=True, viscosity=masses[:, 0, 0])
+
+class _Tangent(NamedTuple):
+    """The stress as one step saw it, near the strain `primal`."""
+
+    viscosities: np.ndarray
+    stiffening: np.ndarray
+    primal: np.ndarray
+    dual: np.ndarray
+
+    def stress_at(self, strain: np.ndarray) -> np.ndarray:
+        growth = (self.primal * (strain - self.primal)).sum(axis=1, keepdims=True)
+        return self.viscosities * strain + self.stiffening * growth * self.dual

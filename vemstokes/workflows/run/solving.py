@@ -15,6 +15,7 @@ from vemstokes.system.nonlinear import NonlinearSystem
 from vemstokes.system.state import State
 from vemstokes.vem.discretisation import Discretisation
 from vemstokes.vem.equations import Equations
+from vemstokes.workflows.diagnostics.stability import warn_if_unstable
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,10 @@ def solve_flow(stokes: LinearSystem, equations: Equations, solver: LinearSolver)
                 state, system, outcome = newton.solve(state)
         except NoConvergence as failure:
             raise _explained(failure, equations) from None
-        nonlinear = NonlinearSummary(newton.steps, outcome.residual)
+        nonlinear, density = NonlinearSummary(newton.steps, outcome.residual), equations.problem.density
+        if density and outcome.route.factorises == "all" and newton.has_jacobian_with_inertia:
+            with task("stability"):
+                warn_if_unstable(solver, system, density)
     route = outcome.route
     summary = SolverSummary(route.method, outcome.iterations, outcome.residual, route.name, route.precision)
     return Flow(discretisation, state, system.reactions(state), summary, nonlinear)
