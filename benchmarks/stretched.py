@@ -22,8 +22,7 @@ from scipy.optimize import brentq
 import vemstokes
 from vemstokes.mesh.generators import find_family, generate
 from vemstokes.mesh.mesh import Mesh
-from vemstokes.runtime import communicator as team
-from vemstokes.runtime import launchers, mpi
+from vemstokes.runtime import communicator, launchers, mpi
 
 Problem = tuple[dict[str, Any], Mesh]
 FAMILIES = ("triangles", "squares", "quads", "cubes")
@@ -50,7 +49,7 @@ def ball(finer: float) -> Problem:
             return vemstokes.read_mesh(write_meshes(Path(folder), 3, 0.33 / finer**0.36, 1)[0])
 
     case = {"boundaries": {"default": "slip"}, "force": ["x*y^2", "y*z^2", "2*z*x^2"]}
-    return case, team.current_team().on_first(meshed)
+    return case, communicator.current_comm().on_first(meshed)
 
 
 def problems() -> dict[str, Callable[[float], Problem]]:
@@ -71,7 +70,7 @@ def problems() -> dict[str, Callable[[float], Problem]]:
 def iterations(problem: Problem) -> tuple[int, float]:
     """The cells, and the count."""
     case, mesh = problem
-    solver = {"method": "petsc" if team.current_team().size > 1 else "iterative", "tolerance": 1e-8}
+    solver = {"method": "petsc" if communicator.current_comm().size > 1 else "iterative", "tolerance": 1e-8}
     try:
         record = vemstokes.solve(case | {"k": 2, "solver": solver | {"max_iterations": 400}}, mesh).record
     except vemstokes.SolveError:
@@ -82,7 +81,7 @@ def iterations(problem: Problem) -> tuple[int, float]:
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     if (ranks := launchers.launch().size or 1) > 1:
-        team.set_team(mpi.MpiTeam(ranks))
+        communicator.set_comm(mpi.MpiCommunicator(ranks))
     counts = []
 
     def row(name: str, problem: Callable[[float], Problem]) -> list[Any]:
@@ -91,7 +90,7 @@ if __name__ == "__main__":
         return [name, "{:,}; {:,}".format(*cells), "{}; {}".format(*both)]
 
     chosen = (item for item in problems().items() if any(word in item[0] for word in sys.argv[1:] or [""]))
-    if team.current_team().rank > 0:
+    if communicator.current_comm().rank > 0:
         for item in chosen:
             row(*item)
         sys.exit()

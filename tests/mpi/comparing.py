@@ -6,8 +6,7 @@ from unittest.mock import patch
 import numpy as np
 
 import vemstokes
-from vemstokes.runtime import communicator as team
-from vemstokes.runtime import mpi
+from vemstokes.runtime import communicator, mpi
 
 
 def print_comparisons(cases):
@@ -15,10 +14,10 @@ def print_comparisons(cases):
 
     The ranks first share out the serial solves. Then they solve together as `auto` does on ranks, even a lone one.
     """
-    ranks = mpi.MpiTeam(mpi.world_size())
+    ranks = mpi.MpiCommunicator(mpi.world_size())
     alone = {name: _solved(*cases[name], solver="auto") for name in list(cases)[ranks.rank :: ranks.size]}
     serial = {name: one for share in ranks.gather_on_first(alone) for name, one in share.items()}
-    team.set_team(ranks)
+    communicator.set_comm(ranks)
     for name, (case, mesh) in cases.items():
         with patch("vemstokes.solvers.selection.choose_method", return_value="petsc"):
             found = _solved(case, mesh)

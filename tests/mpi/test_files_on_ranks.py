@@ -42,10 +42,10 @@ SCRIPT = """
 import json, os, pkgutil, signal, sys
 from vemstokes.cli.main import invoke
 from vemstokes.runtime import mpi
-from vemstokes.runtime import communicator as team
+from vemstokes.runtime import communicator
 
-ranks = mpi.MpiTeam(mpi.world_size())
-team.set_team(ranks)
+ranks = mpi.MpiCommunicator(mpi.world_size())
+communicator.set_comm(ranks)
 
 
 def hook(place, value):

@@ -51,7 +51,7 @@ def test_a_solution_goes_to_all_ranks_in_messages_that_may_exceed_2_gb():
         "import numpy as np\n"
         "from mpi4py.util import pkl5\n"
         "from vemstokes.runtime import mpi\n"
-        "ranks, sizes, split = mpi.MpiTeam(2), [], type(pkl5._bigmpi).__call__\n"
+        "ranks, sizes, split = mpi.MpiCommunicator(2), [], type(pkl5._bigmpi).__call__\n"
         "pkl5._bigmpi.blocksize = 1024\n"
         "type(pkl5._bigmpi).__call__ = lambda one, part: sizes.append(memoryview(part).nbytes) or split(one, part)\n"
         "assert ranks.on_first(lambda: np.arange(1e4)).sum() == 49995000 and 80000 in sizes\n"
@@ -84,10 +84,10 @@ def test_a_rank_that_the_others_never_hear_from_ends_them_all(cli):
     script = (
         "from vemstokes.cli.main import main\n"
         "from vemstokes.runtime import launchers, mpi\n"
-        "from vemstokes.solvers.petsc.distribution import Layout\n"
+        "from vemstokes.solvers.petsc.distribution import Numbering\n"
         "mpi.PATIENCE_SECONDS = 0.3\n"
         "def fail(*_): raise MemoryError\n"
-        "if launchers.launch().rank == 1: Layout.scatter = fail\n"
+        "if launchers.launch().rank == 1: Numbering.scatter = fail\n"
         "main()\n"
     )
     result = launch(2, sys.executable, "-c", script, "run", write_case(), "-q")
@@ -141,7 +141,7 @@ def test_a_second_load_and_a_border_on_ranks():
     script = (
         "from borders import CHECKS\n"
         "from vemstokes.runtime import communicator, mpi\n"
-        "communicator.set_team(ranks := mpi.MpiTeam(2))\n"
+        "communicator.set_comm(ranks := mpi.MpiCommunicator(2))\n"
         "for check in CHECKS:\n"
         "    with ranks.together(): check('petsc')\n"
         "print('checked')\n"

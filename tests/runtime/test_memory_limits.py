@@ -12,7 +12,7 @@ from support import PROGRAM
 
 import vemstokes
 from vemstokes.runtime import memory, threads
-from vemstokes.runtime.communicator import Team
+from vemstokes.runtime.communicator import Communicator
 from vemstokes.solvers.selection import choose_method
 from vemstokes.system.workload import Workload
 from vemstokes.vem.space import Sizes
@@ -32,7 +32,7 @@ def _default_threads_afterwards():
 
 @pytest.fixture
 def machine(monkeypatch, tmp_path_factory):
-    """Sets the gigabytes that the machine has free and that `ulimit -v` leaves, and gives a team of 32 on it."""
+    """Sets the gigabytes that the machine has free and that `ulimit -v` leaves, and gives 32 ranks on it."""
 
     def configure(free, ulimit):
         root, shared, available = tmp_path_factory.mktemp("root"), memory.shared_room, memory.available_memory
@@ -44,9 +44,9 @@ def machine(monkeypatch, tmp_path_factory):
             monkeypatch.setattr(module, "shared_room", lambda *_: shared(root))
         monkeypatch.setattr(memory, "available_memory", lambda: available(root))
         threads.set_thread_count(1)
-        team = Team()
-        team.size = team.size_on_this_machine = 32
-        return team
+        comm = Communicator()
+        comm.size = comm.size_on_this_machine = 32
+        return comm
 
     return configure
 

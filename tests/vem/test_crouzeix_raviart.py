@@ -7,9 +7,9 @@ from scipy.spatial import cKDTree
 from skfem.helpers import dot, grad
 
 import vemstokes
+from vemstokes.algebra.assembly import assemble, expand_numbers
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.mesh import Mesh
-from vemstokes.vem.assembly import assemble, expand_numbers
 from vemstokes.workflows.run.pipeline import assemble as assemble_plan
 from vemstokes.workflows.run.pipeline import prepare
 

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import sparse
 
+from vemstokes.algebra.batches import BATCH_NUMBERS
+from vemstokes.algebra.graphs import breadth_first_order
 from vemstokes.analysis.solution import Solution
-from vemstokes.graphs import breadth_first_order
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.parts import places_in
 from vemstokes.mesh.topology import connected_labels
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.basis import Basis
-from vemstokes.vem.batches import BATCH_NUMBERS
 from vemstokes.vem.boundary.data import face_fluxes
 from vemstokes.vem.monomials import monomial_values, ray_potential, space_size
 
@@ -101,7 +101,7 @@ def _levels(
 
 
 def _shifts(mesh: Mesh, starts: np.ndarray, heads: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """What to add (cells,) to join the members' pieces, where psi at each face's start is `starts` (faces, 2).
+    """What to add (cells,) to join the ranks' pieces, where psi at each face's start is `starts` (faces, 2).
 
     Each cell's piece has its anchor in one of the cells, `heads` (cells,), at `places` (cells, 2).
     """
@@ -110,7 +110,7 @@ def _shifts(mesh: Mesh, starts: np.ndarray, heads: np.ndarray, places: np.ndarra
     sides = faces.sum(np.where(is_own[:, None], np.stack([names[mesh.face_cells], starts], axis=1), 0.0))
     across = sides[is_own[:, 0] & ~is_own[:, 1] & (mesh.face_cells[:, 1] >= 0)]
     across, own = across[np.unique(across[:, 0], axis=0, return_index=True)[1]], np.unique(heads[cells.is_own])
-    across, known, anchors = map(np.concatenate, zip(*mesh.team.gather((across, names[own], places[own])), strict=True))
+    across, known, anchors = map(np.concatenate, zip(*mesh.comm.gather((across, names[own], places[own])), strict=True))
     order, steps = np.argsort(known), across[:, 1, 0] - across[:, 1, 1]
     links, nodes = np.searchsorted(known[order], across[:, 0]), np.arange(len(known))
     levels = _levels(links, steps, nodes, anchors[order], np.zeros(len(known)))[0]

@@ -30,7 +30,7 @@ def pressure_drop(problem: Problem, pair: PeriodicPair, reactions: np.ndarray) -
     if (
         pair.pressure_drop is not None
         or not (pair.is_driven or problem.exact)
-        or not problem.mesh.team.sum(len(pair.faces))
+        or not problem.mesh.comm.sum(len(pair.faces))
     ):
         return pair.pressure_drop or 0.0
     mesh, faces = problem.mesh, problem.periodic[np.isin(problem.periodic[:, 0], pair.faces)]

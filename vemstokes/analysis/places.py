@@ -28,7 +28,7 @@ class Located:
         cells[~halo.is_own[cells]] = -1
 
         def listed(modes: np.ndarray) -> list:
-            values = halo.team.sum(solution.in_cells(modes, self.points, cells)).tolist()
+            values = halo.comm.sum(solution.in_cells(modes, self.points, cells)).tolist()
             return [value if cell >= 0 else None for value, cell in zip(values, self.cells, strict=True)]
 
         return listed(solution.velocity_modes), listed(solution.pressure_modes)

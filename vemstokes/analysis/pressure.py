@@ -7,9 +7,9 @@ cell's centroid. What p_h misses of it harms no velocity, however large it is.
 
 import numpy as np
 
+from vemstokes.algebra.batches import cut
 from vemstokes.analysis.solved import Solved
 from vemstokes.runtime.threads import parallel_map
-from vemstokes.vem.batches import cut
 from vemstokes.vem.monomials import space_size
 from vemstokes.vem.potential import Potential, potential_rule
 from vemstokes.vem.quadrature.rules import cell_point_counts, cell_rule

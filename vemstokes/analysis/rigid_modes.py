@@ -18,19 +18,19 @@ def as_solution(discretisation: Discretisation, velocity: Velocity, pressure: np
     )
 
 
-def without_drift(discretisation: Discretisation, equations: Equations, velocity: Velocity) -> Velocity:
-    """The velocity that is orthogonal in L2 to the free motions; with an exact solution, the one whose error is."""
+def without_rigid_modes(discretisation: Discretisation, equations: Equations, velocity: Velocity) -> Velocity:
+    """The velocity that is orthogonal in L2 to the rigid-body modes; with an exact solution, the one whose error is."""
     if not (motions := [motion for motion in equations.motions if not motion.is_driven]):
         return velocity
     problem, sizes = equations.problem, discretisation.sizes
     in_cells = np.stack([discretisation.cell_basis.expand_motion(one, problem.pieces) for one in motions], axis=-1)
     on_faces = np.stack([discretisation.space.motion_moments(one, problem.face_pieces) for one in motions], -1)
-    drift = discretisation.project(velocity)[0]
+    modes = discretisation.project(velocity)[0]
     if problem.exact:
-        drift -= _projection(discretisation, problem.exact)
+        modes -= _projection(discretisation, problem.exact)
     roots = np.sqrt(problem.mesh.cell_geometry.measures)[:, None, None]
     columns = (in_cells * roots[..., None]).reshape(-1, len(motions))
-    amounts = problem.mesh.cell_halo.least_squares(columns, (drift * roots).ravel())
+    amounts = problem.mesh.cell_halo.least_squares(columns, (modes * roots).ravel())
     return Velocity(
         velocity.face_moments - on_faces @ amounts, velocity.cell_moments - in_cells[:, : sizes.cell] @ amounts
     )

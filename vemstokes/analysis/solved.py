@@ -12,7 +12,7 @@ from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.discretisation import Discretisation
 from vemstokes.vem.equations import Equations
 from vemstokes.vem.quadrature.rules import cell_rule
-from vemstokes.vem.shear import Shear
+from vemstokes.vem.shear_rate import ShearRate
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Solved:
     @cached_property
     def problem(self) -> Problem:
         """With the viscosity that the fluid has in this flow."""
-        problem, shear = self.equations.problem, Shear(self.solution.cell_basis, self.solution.velocity_modes)
+        problem, shear = self.equations.problem, ShearRate(self.solution.cell_basis, self.solution.velocity_modes)
         return shear.applied_to(problem) if problem.viscosity.has_shear_rate else problem
 
     @cached_property

@@ -17,7 +17,7 @@ from vemstokes.cli import console, init, mesh, options, permeability, report, so
 from vemstokes.cli.startup import quick_exit
 from vemstokes.errors import InputError, VemStokesError
 from vemstokes.output.files import remove_unfinished
-from vemstokes.runtime.communicator import current_team, set_team
+from vemstokes.runtime.communicator import current_comm, set_comm
 from vemstokes.runtime.launchers import launch, leave_slurm_step
 from vemstokes.runtime.memory import reuse_freed_memory
 
@@ -73,10 +73,10 @@ def main() -> None:
 
 def invoke(arguments: list[str]) -> int:
     """Run a command, report any failure as one message, and give the exit status."""
-    team, flags = current_team(), {"quiet": current_team().rank > 0}
+    comm, flags = current_comm(), {"quiet": current_comm().rank > 0}
     try:
         with (
-            team.together(),
+            comm.together(),
             suppress(click.exceptions.Exit),
             vemstokes.make_context("vemstokes", list(arguments), obj=flags) as context,
         ):
@@ -85,7 +85,7 @@ def invoke(arguments: list[str]) -> int:
         _discard_output()
         return CLOSED_PIPE_STATUS
     except Exception as error:
-        return _complain(error, flags.get("debug", False)) if team.rank == 0 else _explain(error)[1]
+        return _complain(error, flags.get("debug", False)) if comm.rank == 0 else _explain(error)[1]
     return 0
 
 
@@ -108,20 +108,20 @@ def _invoke_on_ranks(arguments: list[str], ranks: int | None, rank: int) -> int:
     if ranks == 1:
         return invoke(arguments)
     try:
-        team = mpi.MpiTeam(ranks)
+        comm = mpi.MpiCommunicator(ranks)
     except VemStokesError as error:
         return _refuse_to_start(error, rank == 0, "--debug" in arguments)
-    set_team(team)
+    set_comm(comm)
     if "-" in arguments:  # only the first rank gets the launcher's standard input
-        sys.stdin = io.TextIOWrapper(io.BytesIO(team.on_first(lambda: sys.stdin.buffer.read())))
-    if team.rank > 0:
+        sys.stdin = io.TextIOWrapper(io.BytesIO(comm.on_first(lambda: sys.stdin.buffer.read())))
+    if comm.rank > 0:
         _discard_output()
     try:
         status = invoke(arguments)
     except mpi.Stranded as stranded:
         status = _complain(stranded.failure, "--debug" in arguments)
-        team.abort(status)
-    return team.on_first(lambda: status)
+        comm.abort(status)
+    return comm.on_first(lambda: status)
 
 
 def _refuse_to_start(error: VemStokesError, is_speaker: bool, with_traceback: bool = False) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +15,7 @@ from vemstokes.mesh.geometry import measures
 from vemstokes.mesh.geometry.apexes import Apexes, find_apexes
 from vemstokes.mesh.geometry.polygons import Patches, polygon_patches
 from vemstokes.mesh.ragged import Ragged
-from vemstokes.runtime.communicator import Team, current_team
+from vemstokes.runtime.communicator import Communicator, current_comm
 from vemstokes.runtime.halo import Halo
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Where one team member's mesh lies in the whole, whose bounding `box` (2, d) and `side_count` it keeps.
+    """Where one rank's mesh lies in the whole, whose bounding `box` (2, d) and `side_count` it keeps.
 
     `cells` and `faces` are their numbers there, in increasing order. A face belongs to the owner of its first cell.
     The ghost cells have faces that no own cell has to do with: those are `idle` (faces,), and get no unknowns.
@@ -61,7 +62,7 @@ class Mesh:
     curves: the faces that are not flat, if there are any.
     ancestors (faces,): after refinement, the face of the first mesh that each is part of, or -1.
     has_true_corners: its shape is known, as that of a cut is, so no flat faces stand for a curve.
-    part: set if this is one team member's cells with their ghosts. Where a face's first cell is missing from it,
+    part: set if this is one rank's cells with their ghosts. Where a face's first cell is missing from it,
     `face_cells` has -1; where the second is, the first stands for both.
     """
 
@@ -121,9 +122,9 @@ class Mesh:
         return self.face_halo.subset(self.boundary_faces)
 
     @property
-    def team(self) -> Team:
-        """The members that share the whole mesh."""
-        return self.cell_halo.team
+    def comm(self) -> Communicator:
+        """The ranks that share the whole mesh."""
+        return self.cell_halo.comm
 
     @cached_property
     def boundary_faces(self) -> np.ndarray:
@@ -197,6 +198,13 @@ class Mesh:
         """In 2D, the quadrilaterals that tile each cell."""
         return polygon_patches(self.points, self.cell_vertices)
 
+    def keeping_geometry(self, **values: Any) -> Mesh:
+        """A copy that keeps what has been computed, with other groups or `origin`, or with geometry that is known."""
+        other = copy(self)
+        for name, value in values.items():
+            object.__setattr__(other, name, value)
+        return other
+
     def summary(self) -> dict[str, Any]:
         """The `mesh` object of a record."""
         return {
@@ -213,8 +221,8 @@ class Mesh:
 
 def _halo(numbers: np.ndarray, owners: np.ndarray) -> Halo:
     from vemstokes.runtime.ghosts import SharedHalo
-    from vemstokes.runtime.mpi import MpiTeam
+    from vemstokes.runtime.mpi import MpiCommunicator
 
-    team = current_team()
-    assert isinstance(team, MpiTeam)
-    return SharedHalo(team, numbers, owners)
+    comm = current_comm()
+    assert isinstance(comm, MpiCommunicator)
+    return SharedHalo(comm, numbers, owners)

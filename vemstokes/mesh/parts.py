@@ -26,7 +26,7 @@ def held_in(numbers: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 def sum_over(mesh: Mesh, faces: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The sum over the whole mesh of values (n, ...) on some faces (n,)."""
-    return mesh.team.sum(values[mesh.face_halo.is_own[faces]].sum(axis=0))
+    return mesh.comm.sum(values[mesh.face_halo.is_own[faces]].sum(axis=0))
 
 
 def integral(mesh: Mesh, means: np.ndarray) -> np.ndarray:
@@ -39,7 +39,7 @@ def integral(mesh: Mesh, means: np.ndarray) -> np.ndarray:
 def largest_in_cells(mesh: Mesh, values: np.ndarray) -> tuple[float, np.ndarray]:
     """The largest of values (cells,) in the whole mesh, and the centroid (d,) of its cell."""
     cell = values.argmax()
-    return max(mesh.team.gather((float(values[cell]), mesh.cell_geometry.centroids[cell])), key=lambda pair: pair[0])
+    return max(mesh.comm.gather((float(values[cell]), mesh.cell_geometry.centroids[cell])), key=lambda pair: pair[0])
 
 
 def faces_alone(mesh: Mesh, faces: np.ndarray) -> Mesh:

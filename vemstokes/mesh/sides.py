@@ -1,7 +1,5 @@
 """The sides of the bounding box, as boundary groups."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from vemstokes.mesh.mesh import Group, Mesh
@@ -29,8 +27,4 @@ def box_sides(mesh: Mesh) -> tuple[Group, ...]:
 
 def with_box_sides(mesh: Mesh) -> Mesh:
     """The mesh with its box sides as its boundary groups, unless it has groups already."""
-    if mesh.boundaries:
-        return mesh
-    named = replace(mesh, boundaries=box_sides(mesh))
-    vars(named)["face_geometry"] = mesh.face_geometry  # keep the cached value
-    return named
+    return mesh if mesh.boundaries else mesh.keeping_geometry(boundaries=box_sides(mesh))

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from scipy.sparse import coo_array
 
-from vemstokes.graphs import connected_components
+from vemstokes.algebra.graphs import connected_components
 from vemstokes.mesh.curved.curves import edge_parameters
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged

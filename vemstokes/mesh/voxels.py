@@ -1,7 +1,6 @@
 """A mesh with a cell for each fluid pixel of an image. Arrays here have the axes (y, x) or (z, y, x)."""
 
 from collections.abc import Collection
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -58,14 +57,13 @@ def voxel_mesh(fluid: np.ndarray, spacing: np.ndarray, periodic: Collection[int]
     The grid gives the faces and the geometry outright, with no sort and no search. `provenance` goes to the `Mesh`.
     """
     mesh, places, columns = _connect(fluid, spacing, periodic)
-    mesh = replace(mesh, **provenance)
     centres = 2.0 * places + 1  # in half pixels
-    vars(mesh).update(  # these are cached properties
+    return mesh.keeping_geometry(
+        **provenance,
         face_geometry=_face_geometry(mesh.faces, centres[mesh.face_cells[:, 0]], columns, spacing),
         cell_geometry=CellGeometry(np.full(len(places), spacing.prod()), centres * (spacing / 2)),
         cell_diameters=np.full(len(places), np.linalg.norm(spacing)),
     )
-    return mesh
 
 
 def _connect(fluid: np.ndarray, spacing: np.ndarray, periodic: Collection[int]) -> tuple[Mesh, np.ndarray, np.ndarray]:

@@ -1,7 +1,6 @@
 """Reading a mesh file of any known format."""
 
 import os
-from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -26,9 +25,7 @@ def read_mesh(path: str | os.PathLike[str], curved: bool = True, groups: str | o
 
             add_surface_groups(raw, Path(groups), Path(path))
         mesh = repaired(raw, str(path), curved)
-    named = replace(mesh, origin={"file": str(path)}, sources=tuple(dict.fromkeys(sources)))
-    vars(named).update(vars(mesh) | vars(named))  # keep the geometry that the checks have computed
-    return named
+    return mesh.keeping_geometry(origin={"file": str(path)}, sources=tuple(dict.fromkeys(sources)))
 
 
 def read_raw(path: Path) -> RawMesh:

@@ -42,8 +42,8 @@ class RigidMotion:
         return self.translation + (points - self.centre) @ self.spin.T
 
 
-def free_motions(problem: Problem) -> list[RigidMotion]:
-    """A basis of the free motions of each piece that has neither a wall nor a porous medium to hold it."""
+def rigid_body_modes(problem: Problem) -> list[RigidMotion]:
+    """A basis of the rigid-body modes of each piece that has neither a wall nor a porous medium to hold it."""
     held = np.zeros(len(problem.is_closed), dtype=bool)
     if problem.drag is not None:
         is_porous = np.array([not formula[0].is_zero for formula in problem.drag.formulas])

@@ -30,6 +30,5 @@ class Parts:
         facets = Facets(self._facets.angles[faces], self._facets.centres[faces], self._facets.crossings[faces])
         conditions = (replace(condition, known_facets=facets) for condition in problem.conditions)
         paired = (replace(pair, faces=pair.faces[is_live[pair.faces]]) for pair in problem.pairs)
-        problem = replace(problem, conditions=tuple(conditions), pairs=tuple(paired))
-        vars(problem).update(pieces=whole.pieces[cells], is_closed=whole.is_closed)
-        return problem
+        known = whole.pieces[cells], whole.is_closed
+        return replace(problem, conditions=tuple(conditions), pairs=tuple(paired), known_pieces=known)

@@ -23,6 +23,7 @@ class Problem:
     """`drag` is viscosity over permeability. `periodic` (pairs, 2) pairs faces, and `pairs` are their boundaries.
 
     `conditions` cover each boundary face once. `reported` are the boundaries whose flux and force are given.
+    A part of a mesh cannot find its `pieces` and `is_closed`, so it has them as `known_pieces`.
     """
 
     mesh: Mesh
@@ -36,16 +37,21 @@ class Problem:
     exact: ExactSolution | None = None
     pairs: tuple[PeriodicPair, ...] = ()
     density: Field | None = None
+    known_pieces: tuple[np.ndarray, np.ndarray] | None = None
 
     @cached_property
     def pieces(self) -> np.ndarray:
         """The connected piece (cells,) of the domain that each cell lies in; periodic faces connect."""
+        if self.known_pieces:
+            return self.known_pieces[0]
         links = np.vstack([neighbour_pairs(self.mesh), self.mesh.face_cells[self.periodic, 0]])
         return connected_labels(self.mesh.cell_count, links)
 
     @cached_property
     def is_closed(self) -> np.ndarray:
         """For each piece (pieces,): whether no boundary sets its pressure level, which is then fixed by a zero mean."""
+        if self.known_pieces:
+            return self.known_pieces[1]
         closed = np.ones(self.pieces.max() + 1, dtype=bool)
         closed[self.face_pieces[self.open_faces]] = False
         return closed

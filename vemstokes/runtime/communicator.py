@@ -12,10 +12,10 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 
 
-class Team:
-    """A team of one. Under MPI a subclass does the same across ranks, and every member must call each method.
+class Communicator:
+    """One process alone. Under MPI a subclass does the same across ranks, and every rank must call each method.
 
-    Each member holds its own part of the mesh. A `Halo` joins the values that belong to cells and faces.
+    Each rank holds its own part of the mesh. A `Halo` joins the values that belong to cells and faces.
     """
 
     rank = 0
@@ -23,15 +23,15 @@ class Team:
     size_on_this_machine = 1
 
     def sum(self, share: ArrayLike) -> Any:
-        """The sum of every member's number or small array."""
+        """The sum of every rank's number or small array."""
         return share
 
     def gather(self, share: Result) -> list[Result]:
-        """What each member gives, in the order of their ranks."""
+        """What each rank gives, in the order of their ranks."""
         return [share]
 
     def gather_on_first(self, share: Result) -> list[Result]:
-        """The same for the first member, and nothing for the others."""
+        """The same for the first rank, and nothing for the others."""
         return [share]
 
     def in_turn(self, share: Result) -> Iterator[Result]:
@@ -39,26 +39,26 @@ class Team:
         yield share
 
     def hand_out(self, make: Callable[[int], Result]) -> Result:
-        """The first member makes something for each rank in turn, and that member gets it."""
+        """The first rank makes something for each rank in turn, and that rank gets it."""
         return make(0)
 
     def receive(self) -> Any:
-        """The other members' side of `hand_out`."""
-        raise RuntimeError("The first member has nobody to receive from.")
+        """The other ranks' side of `hand_out`."""
+        raise RuntimeError("The first rank has nobody to receive from.")
 
     def check(self) -> None:
-        """Hear of another member's failure."""
+        """Hear of another rank's failure."""
 
     @contextmanager
     def unchecked(self) -> Iterator[None]:
-        """Within a solver's iterations, where a check would add a wait for all members to each exchange."""
+        """Within a solver's iterations, where a check would add a wait for all ranks to each exchange."""
         yield
 
     def collect_garbage(self) -> None:
         """Free what earlier solves left behind."""
 
     def on_first(self, action: Callable[[], Result]) -> Result:
-        """Have the first member alone do something, such as a write. All get its result or its failure."""
+        """Have the first rank alone do something, such as a write. All get its result or its failure."""
         return action()
 
     def first_only(self, action: Callable[[], Any]) -> Any:
@@ -68,18 +68,18 @@ class Team:
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """A failure of any member inside the block is raised in all of them."""
+        """A failure of any rank inside the block is raised in all of them."""
         yield
 
 
-ALONE = Team()
+ALONE = Communicator()
 _current = ALONE
 
 
-def current_team() -> Team:
+def current_comm() -> Communicator:
     return _current
 
 
-def set_team(team: Team) -> None:
+def set_comm(comm: Communicator) -> None:
     global _current
-    _current = team
+    _current = comm

@@ -13,7 +13,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from vemstokes.runtime.halo import Halo
-from vemstokes.runtime.mpi import MpiTeam
+from vemstokes.runtime.mpi import MpiCommunicator
 
 SLAB_BYTES = 1 << 21
 
@@ -21,26 +21,26 @@ SLAB_BYTES = 1 << 21
 class SharedHalo(Halo):
     """Things with these `numbers` (count,) and `owners` (count,)."""
 
-    team: MpiTeam
+    comm: MpiCommunicator
 
-    def __init__(self, team: MpiTeam, numbers: np.ndarray, owners: np.ndarray) -> None:
-        self.team, self.count, self._numbers, self._owners = team, len(numbers), numbers, owners.astype(np.int32)
-        self._own, ghosts = np.flatnonzero(owners == team.rank), np.flatnonzero(owners != team.rank)
+    def __init__(self, comm: MpiCommunicator, numbers: np.ndarray, owners: np.ndarray) -> None:
+        self.comm, self.count, self._numbers, self._owners = comm, len(numbers), numbers, owners.astype(np.int32)
+        self._own, ghosts = np.flatnonzero(owners == comm.rank), np.flatnonzero(owners != comm.rank)
         self._ghosts = ghosts[np.argsort(owners[ghosts], kind="stable")]
-        by_owner = np.split(numbers[self._ghosts], np.searchsorted(owners[self._ghosts], np.arange(1, team.size)))
-        requests = team.exchange(by_owner)
+        by_owner = np.split(numbers[self._ghosts], np.searchsorted(owners[self._ghosts], np.arange(1, comm.size)))
+        requests = comm.exchange(by_owner)
         # A root for each copy that is lent: PETSc can move rows of any width, but cannot add all of them.
         ranked, starts = np.argsort(numbers, kind="stable"), np.cumsum([0, *map(len, requests)])
         self._lent = ranked[np.searchsorted(numbers, np.concatenate(requests), sorter=ranked)]
         self._neighbours = [slice(start, end) for start, end in pairwise(starts) if end > start]
-        firsts = team.exchange(starts[:-1].tolist())
+        firsts = comm.exchange(starts[:-1].tolist())
         roots = np.concatenate([first + np.arange(len(part)) for first, part in zip(firsts, by_owner, strict=True)])
         self._forest = PETSc.SF().create(PETSc.COMM_WORLD)
         self._forest.setGraph(
             len(self._lent), None, np.column_stack([owners[self._ghosts], roots]).astype(PETSc.IntType)
         )
         self._forest.setUp()
-        self._is_empty_somewhere = bool(team.sum(self.count == 0))
+        self._is_empty_somewhere = bool(comm.sum(self.count == 0))
 
     @property
     def numbers(self) -> np.ndarray:
@@ -67,7 +67,7 @@ class SharedHalo(Halo):
         return rows.reshape(values.shape)
 
     def subset(self, rows: np.ndarray) -> SharedHalo:
-        return SharedHalo(self.team, self._numbers[rows], self._owners[rows])
+        return SharedHalo(self.comm, self._numbers[rows], self._owners[rows])
 
     def entries(self, width: int, others: Halo, their_width: int) -> SharedHalo:
         step = width + their_width
@@ -76,7 +76,7 @@ class SharedHalo(Halo):
             others.numbers[:, None] * step + np.arange(width, step),
         )
         owners = self._owners.repeat(width), others.owners.repeat(their_width)
-        return SharedHalo(self.team, np.concatenate([part.ravel() for part in numbers]), np.concatenate(owners))
+        return SharedHalo(self.comm, np.concatenate([part.ravel() for part in numbers]), np.concatenate(owners))
 
     def whole(self, values: np.ndarray) -> np.ndarray:
         return self._gathered(values, self._own)
@@ -89,8 +89,8 @@ class SharedHalo(Halo):
                 yield start, slab
 
     def _gathered(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """On the first member, the `rows` that each member chooses, in the order of their numbers."""
-        if not (parts := self.team.gather_on_first((self._numbers[rows], values[rows]))):
+        """On the first rank, the `rows` that each rank chooses, in the order of their numbers."""
+        if not (parts := self.comm.gather_on_first((self._numbers[rows], values[rows]))):
             return values[:0]
         numbers, chosen = map(np.concatenate, zip(*parts, strict=True))
         return chosen[np.argsort(numbers)]
@@ -100,10 +100,10 @@ class SharedHalo(Halo):
 
     def _send(self, way: str, rows: np.ndarray, count: int) -> np.ndarray:
         """The `count` rows that arrive: by a reduce from the ghosts, or by a bcast from the owners."""
-        self.team.check()
+        self.comm.check()
         sent, received = np.ascontiguousarray(rows, dtype=float), np.empty((count, rows.shape[1]))
         # An empty array does not show its width. PETSc draws a tag for each new one, so all ranks must name the same.
-        if width := max(self.team.gather(rows.shape[1])) if self._is_empty_somewhere else rows.shape[1]:
+        if width := max(self.comm.gather(rows.shape[1])) if self._is_empty_somewhere else rows.shape[1]:
             for stage in ("Begin", "End"):
                 getattr(self._forest, way + stage)(_unit(width), sent, received, MPI.REPLACE)
         return received

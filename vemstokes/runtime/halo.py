@@ -1,4 +1,4 @@
-"""Cells, faces or unknowns that several members of a team hold, and one of them owns."""
+"""Cells, faces or unknowns that several ranks hold, and one of them owns."""
 
 from __future__ import annotations
 
@@ -7,24 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from vemstokes.runtime.communicator import ALONE, Team
+from vemstokes.runtime.communicator import ALONE, Communicator
 
 
 class Halo:
-    """`count` things, all this member's own. On ranks a subclass also has ghosts: copies of what another owns.
+    """`count` things, all this rank's own. On ranks a subclass also has ghosts: copies of what another owns.
 
     Arrays hold equally many values for each thing, one thing after another. A ghost's values are its owner's, unless
-    the array is called a share. Every member must call each method.
+    the array is called a share. Every rank must call each method.
     """
 
-    team: Team = ALONE
+    comm: Communicator = ALONE
 
     def __init__(self, count: int) -> None:
         self.count = count
 
     @property
     def numbers(self) -> np.ndarray:
-        """Those (count,) by which all members know the things."""
+        """Those (count,) by which all ranks know the things."""
         return np.arange(self.count)
 
     @property
@@ -35,14 +35,14 @@ class Halo:
     @property
     def is_own(self) -> np.ndarray:
         """(count,)."""
-        return self.owners == self.team.rank
+        return self.owners == self.comm.rank
 
     def owned(self, values: np.ndarray) -> np.ndarray:
         """Without the ghosts' rows."""
         return values
 
     def sum(self, share: np.ndarray) -> np.ndarray:
-        """The sum of the members' shares, which may be overwritten."""
+        """The sum of the ranks' shares, which may be overwritten."""
         return share
 
     def copy(self, values: np.ndarray) -> np.ndarray:
@@ -58,10 +58,10 @@ class Halo:
         return Halo(self.count * width + others.count * their_width)
 
     def whole_count(self) -> int:
-        return int(self.team.sum(np.count_nonzero(self.is_own)))
+        return int(self.comm.sum(np.count_nonzero(self.is_own)))
 
     def whole(self, values: np.ndarray) -> np.ndarray:
-        """On the first member, the values (things, ...) of all things by their numbers. The others get no rows."""
+        """On the first rank, the values (things, ...) of all things by their numbers. The others get no rows."""
         return values
 
     def slabs(self, values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
@@ -70,24 +70,24 @@ class Halo:
 
     def total(self, values: np.ndarray) -> Any:
         """The sum over all things of values (count, ...)."""
-        return self.team.sum(self.owned(values).sum(axis=0))
+        return self.comm.sum(self.owned(values).sum(axis=0))
 
     def totals(self, labels: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
         """The sums (size,) of values (count,) by their labels (count,)."""
-        return self.team.sum(np.bincount(self.owned(labels), self.owned(values), size).astype(float))
+        return self.comm.sum(np.bincount(self.owned(labels), self.owned(values), size).astype(float))
 
     def any(self, values: np.ndarray) -> bool:
-        return bool(self.team.sum(int(self.owned(values).any())))
+        return bool(self.comm.sum(int(self.owned(values).any())))
 
     def dot(self, first: np.ndarray, second: np.ndarray) -> float:
-        return float(self.team.sum(np.vdot(self.owned(first), self.owned(second))))
+        return float(self.comm.sum(np.vdot(self.owned(first), self.owned(second))))
 
     def norm(self, values: np.ndarray) -> float:
         return self.dot(values, values) ** 0.5
 
     def overlaps(self, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
         """`columns.T @ values`."""
-        return self.team.sum(self.owned(columns).T @ self.owned(values))
+        return self.comm.sum(self.owned(columns).T @ self.owned(values))
 
     def orthonormal(self, vectors: Sequence[np.ndarray], size: int) -> np.ndarray:
         """Columns (size, vectors) that span the same as independent vectors."""
@@ -102,4 +102,4 @@ class Halo:
     def _triangle(self, columns: np.ndarray) -> np.ndarray:
         """R of the QR factorisation."""
         padded = np.vstack([self.owned(columns), np.zeros((columns.shape[1],) * 2)])
-        return np.linalg.qr(np.vstack(self.team.gather(np.linalg.qr(padded, mode="r"))), mode="r")  # type: ignore[return-value]
+        return np.linalg.qr(np.vstack(self.comm.gather(np.linalg.qr(padded, mode="r"))), mode="r")  # type: ignore[return-value]

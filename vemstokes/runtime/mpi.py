@@ -1,4 +1,4 @@
-"""A team of MPI ranks."""
+"""A communicator of MPI ranks."""
 
 import atexit
 import gc
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vemstokes.errors import InputError
-from vemstokes.runtime.communicator import Result, Team
+from vemstokes.runtime.communicator import Communicator, Result
 from vemstokes.runtime.memory import release_freed_memory
 
 INSTALL_ADVICE = (
@@ -45,7 +45,7 @@ def world_size() -> int:
     return MPI.COMM_WORLD.size
 
 
-class MpiTeam(Team):
+class MpiCommunicator(Communicator):
     """Each collective step opens with a roll call, which a failed rank joins to hand over its failure."""
 
     def __init__(self, launched: int) -> None:

@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 Value = TypeVar("Value")
 
 
-class Stowed(Generic[Value]):
+class Spilled(Generic[Value]):
     """A value in a temporary file that has no name, and so goes with its process. Without room there, in memory."""
 
     def __init__(self, value: Value) -> None:

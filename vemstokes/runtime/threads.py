@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from vemstokes.runtime import progress
 from vemstokes.runtime.cgroups import enclosing_cgroups
-from vemstokes.runtime.communicator import current_team
+from vemstokes.runtime.communicator import current_comm
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -41,7 +41,7 @@ def thread_count() -> int:
         return _requested
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     shared_cores = ceil(min(os.cpu_count() or 1, cpu_quota()))
-    cores = max(1, min(cores, shared_cores // current_team().size_on_this_machine))
+    cores = max(1, min(cores, shared_cores // current_comm().size_on_this_machine))
     cap = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     return min(cores, int(cap)) if cap.isdecimal() and int(cap) > 0 else cores
 

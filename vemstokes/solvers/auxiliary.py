@@ -27,7 +27,7 @@ class AuxiliaryMatrix:
     It is this rank's share of a matrix whose rows stand for some `unknowns` (rows,) of x, in blocks of `block`.
     Its `name` is the prefix of its options in PETSc.
     `modes` (rows, count) have little energy, so multigrid must carry them to its coarse levels; by default a constant.
-    `subdomains` (rows,) say which of this member's subdomains each row belongs to, or are -1. Each
+    `subdomains` (rows,) say which of this rank's subdomains each row belongs to, or are -1. Each
     reaches further by `overlap` layers of rows.
     """
 

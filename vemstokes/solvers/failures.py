@@ -27,7 +27,7 @@ def failure(operator: Operator, attempts: Sequence[Attempt]) -> SolveError:
     else:
         explanation = f"It stalls{blame}. "
     if last.method != "direct" and not last.is_at_floor:
-        remedies.append("use `solver: direct`" if operator.halo.team.size == 1 else "use `options: {pc_type: lu}`")
+        remedies.append("use `solver: direct`" if operator.halo.comm.size == 1 else "use `options: {pc_type: lu}`")
     advice = ", or ".join(remedies or ["try a lower k, or another mesh"])
     return SolveError(
         f"The {last.method} solver did not converge: after {sum(attempt.iterations for attempt in attempts)} "

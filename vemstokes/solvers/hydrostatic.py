@@ -63,4 +63,4 @@ def _is_first_of_its_level(operator: Operator) -> np.ndarray:
     """(cells,), among the cells of the whole mesh."""
     halo, firsts = operator.volumes.halo, np.full(operator.null_space.level_count + 1, np.inf)
     np.minimum.at(firsts, operator.levels, halo.numbers)
-    return (halo.numbers == np.min(halo.team.gather(firsts), axis=0)[operator.levels]) & (operator.levels >= 0)
+    return (halo.numbers == np.min(halo.comm.gather(firsts), axis=0)[operator.levels]) & (operator.levels >= 0)

@@ -76,6 +76,6 @@ class LinearSolver:
 
     def _set_up(self, route: Route, operator: Operator) -> BorderedBackend | None:
         with phase("setup", self._seconds):
-            operator.halo.team.collect_garbage()  # PETSc keeps the last set-up until all ranks let it go
+            operator.halo.comm.collect_garbage()  # PETSc keeps the last set-up until all ranks let it go
             backend = set_up(route, operator, self.settings.options, self._factoriser)
         return BorderedBackend(operator, backend) if backend else None

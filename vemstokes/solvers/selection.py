@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from vemstokes.errors import InputError
-from vemstokes.runtime.communicator import Team
+from vemstokes.runtime.communicator import Communicator
 from vemstokes.runtime.memory import available_memory, release_freed_memory, require_memory
 from vemstokes.runtime.threads import thread_count
 from vemstokes.solvers.auxiliary import Backend, Inverter
@@ -58,9 +58,9 @@ class SolverSettings:
         return [route for route in self.routes if serves.get(route, True)]
 
 
-def choose_method(requested: str, workload: Workload, team: Team) -> str:
+def choose_method(requested: str, workload: Workload, comm: Communicator) -> str:
     """`direct`, `iterative` or `petsc`, once it is known to fit in memory."""
-    if team.size > 1 and requested not in ("auto", "petsc"):
+    if comm.size > 1 and requested not in ("auto", "petsc"):
         raise InputError(
             f"The {requested} solver runs in one process. Under MPI use `solver: petsc`; with "
             "`options: {pc_type: lu}` that is a direct solve.",
@@ -68,7 +68,7 @@ def choose_method(requested: str, workload: Workload, team: Team) -> str:
         )
     if not fits(workload, "direct"):  # what earlier solves freed may decide
         release_freed_memory()
-    method = "petsc" if team.size > 1 else requested
+    method = "petsc" if comm.size > 1 else requested
     if method == "auto":
         is_direct = fits(workload, "direct") and (workload.is_slender or is_quicker_direct(workload))
         method = "direct" if is_direct else "iterative"
@@ -79,13 +79,13 @@ def choose_method(requested: str, workload: Workload, team: Team) -> str:
     if thread_count() > 1:
         remedy += f" Fewer --threads than {thread_count()} need less, too."
     what = f"The {method} solve of about {workload.unknowns:,} unknowns"
-    require_memory(peak_memory(workload, method, team.size), what, remedy, processes=team.size_on_this_machine)
+    require_memory(peak_memory(workload, method, comm.size), what, remedy, processes=comm.size_on_this_machine)
     return method
 
 
-def choose_routes(requested: str, settings: SolverSettings, workload: Workload, team: Team) -> SolverSettings:
+def choose_routes(requested: str, settings: SolverSettings, workload: Workload, comm: Communicator) -> SolverSettings:
     """The user's `settings`, with the routes of the `requested` method. Only under `auto` may another take over."""
-    method = choose_method(requested, workload, team)
+    method = choose_method(requested, workload, comm)
     first = [FRONTAL, SCALAR] if workload.structure.is_laplacian else [FRONTAL, SCALAR, COUPLED]
     needs = {COUPLED: peak_memory(workload.coupled(), "direct"), PIVOTED: pivoted_memory(workload)}
     fitting = first if method == "direct" or fits(workload, "direct") else []
@@ -93,11 +93,11 @@ def choose_routes(requested: str, settings: SolverSettings, workload: Workload, 
     settings = settings if method == "petsc" else replace(settings, options={})
     if method == "direct":
         return replace(settings, routes=tuple(fitting))
-    routes = [Route(method, "multigrid", "gaps" if _gaps_fit(workload, method, team) else "nothing")]
+    routes = [Route(method, "multigrid", "gaps" if _gaps_fit(workload, method, comm) else "nothing")]
     if requested == "auto" and settings.max_iterations is None:
         if method == "iterative":
             routes += fitting
-        elif not settings.options and _gaps_fit(replace(workload, gap_share=1, has_mild_gaps=False), method, team):
+        elif not settings.options and _gaps_fit(replace(workload, gap_share=1, has_mild_gaps=False), method, comm):
             # The preconditioner knows nothing of convection, and in 2D a factorisation costs little.
             is_first = workload.has_inertia and workload.sizes.dimension == 2
             routes = [*routes[is_first:], Route(method, "factorised")]
@@ -123,7 +123,7 @@ def set_up(route: Route, operator: Operator, options: dict[str, Any], factoriser
 
 def poisson_inverter(operator: Operator, options: dict[str, Any]) -> Inverter:
     """What solves accurately for one value in each cell."""
-    if operator.halo.team.size == 1:
+    if operator.halo.comm.size == 1:
         return partial(accurate_inverse, operator.sizes.dimension)
     from vemstokes.solvers.petsc import route
 
@@ -134,14 +134,14 @@ def fits(workload: Workload, method: str) -> bool:
     return _has_room(peak_memory(workload, method))
 
 
-def _gaps_fit(workload: Workload, method: str, team: Team) -> bool:
+def _gaps_fit(workload: Workload, method: str, comm: Communicator) -> bool:
     """Whether an iterative method has room to factorise the thin gaps, and if they are mild also the time."""
     share = workload.gap_share
     if share and workload.has_mild_gaps and not is_quicker_direct(workload.coupled(share), patience=30):
         return False
-    needed = peak_memory(replace(workload, schwarz_share=max(0, workload.schwarz_share - share)), method, team.size)
-    needed += factor_memory(workload.coupled(share)) / team.size if share else 0
-    return _has_room(needed * team.size_on_this_machine)
+    needed = peak_memory(replace(workload, schwarz_share=max(0, workload.schwarz_share - share)), method, comm.size)
+    needed += factor_memory(workload.coupled(share)) / comm.size if share else 0
+    return _has_room(needed * comm.size_on_this_machine)
 
 
 def _has_room(memory: float) -> bool:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from vemstokes.algebra.batches import cut
 from vemstokes.errors import InputError
 from vemstokes.limits import SILENT_CORRECTION
 from vemstokes.problem.motions import RigidMotion
 from vemstokes.problem.problem import Problem
 from vemstokes.system.linear import LinearSystem
-from vemstokes.vem.batches import cut
 from vemstokes.vem.equations import Equations
 from vemstokes.vem.quadrature.rules import Rule, cell_point_counts, cell_rule, data_order, face_rule
 from vemstokes.vem.space import Space
@@ -28,8 +28,8 @@ def require_balanced_loads(system: LinearSystem, equations: Equations) -> None:
         return
     order = data_order(space.mesh, space.k + 2)
     (works, sizes), *others = (_works(space, problem, motions, other) for other in (order, order + 1, 2 * order))
-    team, halo, in_cells = space.mesh.team, system.operator.constraints.halo, system.load.from_cells
-    doubts = 3 * team.sum(np.max([np.abs(other - works) for other, _ in others], axis=0).sum(axis=0))
+    comm, halo, in_cells = space.mesh.comm, system.operator.constraints.halo, system.load.from_cells
+    doubts = 3 * comm.sum(np.max([np.abs(other - works) for other, _ in others], axis=0).sum(axis=0))
     for index, (motion, unknowns) in enumerate(zip(motions, system.operator.rigid_modes, strict=True)):
         if motion.is_driven:  # a pressure drop bears the work
             continue
@@ -41,8 +41,8 @@ def require_balanced_loads(system: LinearSystem, equations: Equations) -> None:
         net = halo.total(by_face)
         if equations.scheme == "paper":  # its load may be too coarse to show the torque that the force has
             moments = space.motion_moments(motion, problem.face_pieces).reshape(in_cells.shape)
-            net += team.sum(works[: space.mesh.cell_count, index].sum() - (in_cells * moments).sum())
-        gross, round_off = halo.total(np.abs(by_face)), 1e-13 * team.sum(sizes[:, index].sum())
+            net += comm.sum(works[: space.mesh.cell_count, index].sum() - (in_cells * moments).sum())
+        gross, round_off = halo.total(np.abs(by_face)), 1e-13 * comm.sum(sizes[:, index].sum())
         if abs(net) > doubts[index] + round_off + (SILENT_CORRECTION + motion.slack) * gross:
             raise InputError(
                 f"No boundary resists a rigid {_name(problem, motion, net)} of the fluid, and the forces drive it "

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from vemstokes.runtime.products import Strips
+from vemstokes.algebra.assembly import assemble, expand_numbers, interleaved
+from vemstokes.algebra.dense import transpose
+from vemstokes.algebra.products import Strips
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.system.operator.condensation import CondensedCells
 from vemstokes.system.operator.stokes import Operator
-from vemstokes.vem.assembly import assemble, expand_numbers, interleaved
-from vemstokes.vem.element import transpose
 from vemstokes.vem.terms.term import for_each_component
 
 PLAIN_SHARES = {False: 0.05, True: 0.5}
@@ -94,7 +94,7 @@ class CoarseSpace:
         return linear + PLAIN_SHARES[couples] * (own - linear)
 
     def matrix(self) -> sparse.csr_array:
-        """This team member's share: for one component if the operator is scalar, and else for all."""
+        """This rank's share: for one component if the operator is scalar, and else for all."""
         operator, dimension, batches = self._operator, self._mesh.dimension, self._operator.cells.batches
         block = dimension if operator.structure.couples_in_cells else 1
         rows, on_means = [expand_numbers(batch.faces, block) for batch in batches], interleaved(self._on_means, block)

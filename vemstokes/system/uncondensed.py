@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from vemstokes.graphs import connected_components
+from vemstokes.algebra.assembly import assemble, expand_numbers, interleaved
+from vemstokes.algebra.graphs import connected_components
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.problem.problem import Problem
 from vemstokes.system.flow_rates import flux_weights
-from vemstokes.vem.assembly import assemble, expand_numbers, interleaved
 from vemstokes.vem.boundary.data import boundary_velocity
 from vemstokes.vem.discretisation import Discretisation, Velocity
 from vemstokes.vem.element import Elements

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vemstokes.algebra.dense import inverse_cholesky
 from vemstokes.errors import SolveError
 from vemstokes.problem.motions import RigidMotion
-from vemstokes.vem.dense import inverse_cholesky
 from vemstokes.vem.monomials import differentiate, monomial_values, space_size
 from vemstokes.vem.quadrature.rules import Rule
 

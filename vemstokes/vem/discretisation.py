@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from vemstokes.algebra.batches import cut
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.basis import Basis
-from vemstokes.vem.batches import cut
 from vemstokes.vem.boundary.constraints import Constraints
 from vemstokes.vem.element import Elements
 from vemstokes.vem.quadrature.rules import cell_point_counts, data_order
@@ -32,7 +32,7 @@ class Velocity:
 
 
 class Discretisation:
-    """A `space`, the `constraints` on it, and this team member's `cells`, in `batches` that share their array shapes.
+    """A `space`, the `constraints` on it, and this rank's `cells`, in `batches` that share their array shapes.
 
     The first sweep finds the cell bases. The projectors are not kept: they follow from those without quadrature, and
     would take as much memory as the linear system. A stored solution brings the `cell_basis` that its degrees of

@@ -8,15 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from vemstokes.algebra.dense import transpose
 from vemstokes.runtime.threads import cached_property
 from vemstokes.vem.basis import Basis, orthonormal_basis
 from vemstokes.vem.monomials import exponents
 from vemstokes.vem.quadrature.rules import Rule, cell_rule, face_rule
 from vemstokes.vem.space import Space
-
-
-def transpose(matrices: np.ndarray) -> np.ndarray:
-    return matrices.swapaxes(-1, -2)
 
 
 def _solve(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from vemstokes.mesh.quality.stretch import CellShapes, classify
-from vemstokes.problem.motions import RigidMotion, free_motions
+from vemstokes.problem.motions import RigidMotion, rigid_body_modes
 from vemstokes.problem.problem import Problem
 from vemstokes.vem.boundary.survey import BoundarySurvey
 from vemstokes.vem.discretisation import Velocity
@@ -49,7 +49,7 @@ class Structure:
 class Equations:
     """The sum of the terms and the pressure's gradient is zero, and so is the velocity's divergence.
 
-    On a part of a mesh, `surveyed` is what the whole boundary showed.
+    No boundary resists the rigid `motions`. On a part of a mesh, `surveyed` is what the whole boundary showed.
     """
 
     problem: Problem
@@ -58,29 +58,34 @@ class Equations:
     ties: WallTies | None
     terms: tuple[Term, ...]
     boundary_terms: tuple[BoundaryTerm, ...]
+    motions: list[RigidMotion]
     surveyed: BoundarySurvey | None = None
 
     @classmethod
     def of(cls, problem: Problem, scheme: str) -> Equations:
         shapes, gaps = classify(problem.mesh, partial(shear_stiffnesses, problem))
         ties = WallTies.of(problem, gaps, shapes.is_stabilised) if gaps and scheme != "paper" else None
-        return cls._of(problem, scheme, shapes, ties, len(mismatched_faces(problem)) > 0)
+        return cls._of(problem, scheme, shapes, ties, rigid_body_modes(problem), len(mismatched_faces(problem)) > 0)
 
     def on_part(self, problem: Problem, surveyed: BoundarySurvey) -> Equations:
         """For the problem on a part of the mesh. All parts have the terms and the structure of the whole."""
         assert problem.mesh.part
         cells, has_mismatch = problem.mesh.part.cells, any(term.has_jacobian for term in self.boundary_terms)
         ties = self.ties and self.ties.on(cells)
-        part = self._of(problem, self.scheme, self.shapes.on(cells), ties, has_mismatch)
+        part = self._of(problem, self.scheme, self.shapes.on(cells), ties, self.motions, has_mismatch)
         for ours, theirs in zip(part.terms, self.terms, strict=True):
             ours.couples_components, ours.is_laplacian = theirs.couples_components, theirs.is_laplacian
-        part = replace(part, surveyed=surveyed)
-        vars(part)["motions"] = self.motions
-        return part
+        return replace(part, surveyed=surveyed)
 
     @classmethod
     def _of(
-        cls, problem: Problem, scheme: str, shapes: CellShapes, ties: WallTies | None, has_mismatch: bool
+        cls,
+        problem: Problem,
+        scheme: str,
+        shapes: CellShapes,
+        ties: WallTies | None,
+        motions: list[RigidMotion],
+        has_mismatch: bool,
     ) -> Equations:
         stabilised = shapes.thin_aspects * shapes.is_stabilised * (scheme != "paper")
         viscosity, friction, transposed = (
@@ -105,7 +110,7 @@ class Equations:
                 on_boundary.append(FacetWeight(problem.force, facets))
         if has_mismatch:
             on_boundary.append(transposed(problem, mismatched_faces(problem)))
-        return cls(problem, scheme, shapes, ties, tuple(terms), tuple(on_boundary))
+        return cls(problem, scheme, shapes, ties, tuple(terms), tuple(on_boundary), motions)
 
     @property
     def is_linear(self) -> bool:
@@ -115,22 +120,13 @@ class Equations:
     def linear_part(self) -> Equations:
         """The Stokes equations from which Newton's method starts. A viscosity has its value at a unit shear rate."""
         terms = (term.frozen() if isinstance(term, ShearViscosity | ShearFriction) else term for term in self.terms)
-        return self if self.is_linear else self._with([term for term in terms if term.is_linear])
+        return self if self.is_linear else replace(self, terms=tuple(term for term in terms if term.is_linear))
 
     def with_inertia(self, share: float) -> Equations:
         if self.problem.density is None:
             return self
         others = [term for term in self.terms if not isinstance(term, Inertia)]
-        return self._with([*others, Inertia(self.problem.density, share)] if share else others)
-
-    def _with(self, terms: list[Term]) -> Equations:
-        changed = replace(self, terms=tuple(terms))
-        vars(changed)["motions"] = self.motions
-        return changed
-
-    @cached_property
-    def motions(self) -> list[RigidMotion]:
-        return free_motions(self.problem)
+        return replace(self, terms=(*others, *[Inertia(self.problem.density, share)] * (share > 0)))
 
     @cached_property
     def structure(self) -> Structure:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vemstokes.algebra.dense import transpose
 from vemstokes.problem.fields import Field
-from vemstokes.vem.element import Elements, transpose
+from vemstokes.vem.element import Elements
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vemstokes.algebra.dense import transpose
 from vemstokes.vem.basis import Basis, Rows, orthonormal_basis
-from vemstokes.vem.element import transpose
 from vemstokes.vem.monomials import ray_potential, space_size
 from vemstokes.vem.quadrature.rules import Rule, data_order
 from vemstokes.vem.space import Space

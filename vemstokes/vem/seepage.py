@@ -6,7 +6,8 @@ projection that the tangential moments enter lets them offset the fluxes, and is
 
 import numpy as np
 
-from vemstokes.vem.element import Elements, transpose
+from vemstokes.algebra.dense import transpose
+from vemstokes.vem.element import Elements
 from vemstokes.vem.terms.term import for_each_component
 
 

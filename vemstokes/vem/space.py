@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
+from vemstokes.algebra.batches import cut
 from vemstokes.mesh.geometry.polygons import tangent_axes
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.fields import Field
 from vemstokes.problem.motions import RigidMotion
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.basis import Basis, orthonormal_basis
-from vemstokes.vem.batches import cut
 from vemstokes.vem.monomials import monomial_values, space_size
 from vemstokes.vem.quadrature.rules import Rule, face_point_counts, face_rule, gauss
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from vemstokes.algebra.dense import transpose
 from vemstokes.mesh.geometry.measures import diameters
 from vemstokes.mesh.geometry.polygons import tangent_axes
-from vemstokes.vem.element import Elements, transpose
+from vemstokes.vem.element import Elements
 from vemstokes.vem.monomials import monomial_values
 from vemstokes.vem.quadrature.rules import face_rule
 

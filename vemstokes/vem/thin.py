@@ -6,8 +6,9 @@ projections miss. Stretched cells in a wide domain feel no such pressure, and do
 
 import numpy as np
 
+from vemstokes.algebra.dense import transpose
 from vemstokes.problem.problem import Problem
-from vemstokes.vem.element import Elements, transpose
+from vemstokes.vem.element import Elements
 from vemstokes.vem.terms.term import for_each_component
 
 WEIGHT = 2.0

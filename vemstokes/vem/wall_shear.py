@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vemstokes.algebra.dense import transpose
 from vemstokes.mesh.curved.tangles import bulge_heights
 from vemstokes.mesh.geometry.measures import diameters
 from vemstokes.mesh.geometry.polygons import tangent_axes
@@ -21,7 +22,7 @@ from vemstokes.mesh.quality.gaps import Gaps
 from vemstokes.problem.fields import Field
 from vemstokes.problem.problem import Problem
 from vemstokes.vem.basis import orthonormal_basis
-from vemstokes.vem.element import Elements, transpose
+from vemstokes.vem.element import Elements
 from vemstokes.vem.monomials import space_size
 from vemstokes.vem.quadrature.rules import face_rule
 

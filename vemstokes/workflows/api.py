@@ -18,7 +18,7 @@ from vemstokes.case.schema import Case, FamilySpec
 from vemstokes.errors import InputError, VemStokesError
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.output.hdf5.common import Entry
-from vemstokes.runtime.communicator import current_team
+from vemstokes.runtime.communicator import current_comm
 from vemstokes.workflows.run.gathering import gathered
 from vemstokes.workflows.run.pipeline import prepare
 from vemstokes.workflows.run.plan import Extras
@@ -48,7 +48,7 @@ def solve(case: CaseLike, mesh: Mesh | None = None, estimate: bool = False, inf_
             _names[mesh] = _name_of(mesh, case)
         case = case.model_copy(update={"mesh": _names[mesh]})
     whole = gathered(*deque(solves(prepare(case, mesh, Extras(estimate, inf_sup))), maxlen=1)[0])
-    return current_team().on_first(lambda: whole)
+    return current_comm().on_first(lambda: whole)
 
 
 def run_study(

@@ -9,12 +9,12 @@ from shapes import stretched_cases, two_pieces
 from support import FLOW_CASES, assert_same_results, system_of
 
 import vemstokes
+from vemstokes.algebra.dense import inverse_cholesky
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.topology import neighbour_pairs
 from vemstokes.solvers import selection
 from vemstokes.solvers.direct import elimination, multifrontal
 from vemstokes.solvers.direct.dissection import dissect
-from vemstokes.vem.dense import inverse_cholesky
 
 LID = {"top": {"velocity": ["x*(1 - x)", 0]}, "default": "no-slip"}
 CHANNEL = {"left": {"velocity": ["4*y*(1 - y)", 0]}, "right": "outflow", "default": "no-slip"}

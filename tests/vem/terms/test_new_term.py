@@ -7,11 +7,11 @@ import pytest
 from shapes import SMOOTH
 
 import vemstokes
+from vemstokes.algebra.dense import transpose
 from vemstokes.analysis.errors.rates import optimal_rate
 from vemstokes.solvers.direct import factorisation
 from vemstokes.solvers.linear import LinearSolver
 from vemstokes.system.building import build_system
-from vemstokes.vem.element import transpose
 from vemstokes.vem.terms.term import Linearisation, Term
 from vemstokes.workflows.run.pipeline import discretise, execute, prepare
 

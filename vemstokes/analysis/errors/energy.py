@@ -22,13 +22,13 @@ def mean_squares(modes: np.ndarray) -> np.ndarray:
 class Energies:
     """shear, drag: the integrals of viscosity |grad u|^2 and of drag |u|^2.
 
-    drift: what shear would be if the velocity varied fully across the domain.
+    transport: what shear would be if the velocity varied fully across the domain.
     gross: what it would be if the velocity and the pressure varied fully from cell to cell.
     """
 
     shear: float
     drag: float
-    drift: float
+    transport: float
     gross: float
 
     @classmethod
@@ -48,4 +48,4 @@ class Energies:
 
     @property
     def is_at_rest(self) -> bool:
-        return self.is_round_off(self.drift + self.drag)
+        return self.is_round_off(self.transport + self.drag)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vemstokes.algebra.batches import cut
 from vemstokes.analysis.errors.energy import Energies
 from vemstokes.analysis.periodic import pressure_drop
 from vemstokes.analysis.pressure import ReconstructedPressure
@@ -11,7 +12,6 @@ from vemstokes.analysis.solved import Solved
 from vemstokes.analysis.walls.tractions import reactions_from_terms
 from vemstokes.problem.conditions import Condition, holds_transposed_stress
 from vemstokes.runtime.threads import parallel_map
-from vemstokes.vem.batches import cut
 from vemstokes.vem.quadrature.rules import Rule, cell_point_counts, cell_rule, face_rule
 
 RESIDUAL_SCALE = 0.25

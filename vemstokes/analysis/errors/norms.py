@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vemstokes.algebra.batches import cut
 from vemstokes.analysis.errors.energy import Energies, mean_squares
 from vemstokes.analysis.errors.rates import ERROR_NAMES
 from vemstokes.analysis.solution import Solution
@@ -9,7 +10,6 @@ from vemstokes.analysis.solved import Solved
 from vemstokes.mesh.parts import integral
 from vemstokes.problem.exact import ExactSolution
 from vemstokes.runtime.threads import parallel_map
-from vemstokes.vem.batches import cut
 from vemstokes.vem.quadrature.rules import Rule, cell_point_counts, data_order, graded_rule
 from vemstokes.vem.quadrature.tetrahedra import lean_cell_rule
 

@@ -26,7 +26,7 @@ def boundary_quantities(solved: Solved, reactions: np.ndarray) -> tuple[dict[str
     for group, mean, peak in zip(balanced.groups, mean_shear(mesh, steady), peak_shear(mesh, smooth), strict=True):
         rows, measures = balanced.rows_of(group.members), mesh.face_geometry.measures[group.members]
         sums = measures.sum(), fluxes[group.members].sum(), measures @ pressures[rows]
-        totals = mesh.team.sum(np.concatenate([sums, measures @ torques[rows], measures @ forces[rows]])) + 0.0
+        totals = mesh.comm.sum(np.concatenate([sums, measures @ torques[rows], measures @ forces[rows]])) + 0.0
         measure, flux, thrust, *torque = totals[:6].tolist()
         boundaries[group.name] = Boundary(
             measure=measure,

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from vemstokes.algebra.batches import cut
 from vemstokes.analysis.solved import Solved
 from vemstokes.analysis.walls.stresses import BY_PRESSURE, NORMAL, PRESSURE, TANGENTIAL, Walls
 from vemstokes.errors import SolveError
@@ -18,7 +19,6 @@ from vemstokes.mesh.ragged import Ragged
 from vemstokes.problem.problem import Problem
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.basis import Basis, orthonormal_basis
-from vemstokes.vem.batches import cut
 from vemstokes.vem.quadrature.rules import Rule, face_rule
 
 SMALL_FACE = 0.5

@@ -12,12 +12,12 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.legendre import Legendre
 
+from vemstokes.algebra.batches import BATCH_NUMBERS
 from vemstokes.analysis.walls.stresses import Walls, shear
 from vemstokes.mesh.curved.curves import Surface, lagrange, lobatto, tensor_grid
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged
-from vemstokes.runtime.communicator import Team
-from vemstokes.vem.batches import BATCH_NUMBERS
+from vemstokes.runtime.communicator import Communicator
 
 HALVINGS = {2: 14, 3: 5}
 KINK_SHARE = 0.3
@@ -64,13 +64,13 @@ def mean_shear(mesh: Mesh, walls: Walls) -> np.ndarray:
         for remaining in range(HALVINGS[mesh.dimension], -1, -1):
             measure, integral, least, largest = tiles.sample(walls)
             has_kink = (least < KINK_SHARE * largest) & (remaining > 0)
-            is_open = has_kink & _is_leading(mesh.team, tiles.groups, integral * has_kink, MOST_KINKS)
+            is_open = has_kink & _is_leading(mesh.comm, tiles.groups, integral * has_kink, MOST_KINKS)
             np.add.at(measures, tiles.groups, measure * ~is_open)
             np.add.at(integrals, tiles.groups, integral * ~is_open)
-            if not mesh.team.sum(is_open.sum()):
+            if not mesh.comm.sum(is_open.sum()):
                 break
             tiles = tiles.halved(is_open)
-    return mesh.team.sum(integrals) / mesh.team.sum(measures)
+    return mesh.comm.sum(integrals) / mesh.comm.sum(measures)
 
 
 def peak_shear(mesh: Mesh, walls: Walls) -> np.ndarray:
@@ -80,8 +80,8 @@ def peak_shear(mesh: Mesh, walls: Walls) -> np.ndarray:
         for _ in range(HALVINGS[mesh.dimension]):
             largest = tiles.sample(walls)[3]
             np.maximum.at(peaks, tiles.groups, largest)
-            tiles = tiles.halved(_is_leading(mesh.team, tiles.groups, largest, MOST_PEAKS))
-    return np.max(mesh.team.gather(peaks), axis=0)
+            tiles = tiles.halved(_is_leading(mesh.comm, tiles.groups, largest, MOST_PEAKS))
+    return np.max(mesh.comm.gather(peaks), axis=0)
 
 
 def _whole_faces(mesh: Mesh, walls: Walls) -> list[_Tiles]:
@@ -94,21 +94,21 @@ def _whole_faces(mesh: Mesh, walls: Walls) -> list[_Tiles]:
         return _Tiles(degree, points - geometry.centroids[faces, None], walls.rows_of(faces), members.rows[entries])
 
     found = []
-    if mesh.team.sum(len(flat := np.flatnonzero(~is_curved))):
+    if mesh.comm.sum(len(flat := np.flatnonzero(~is_curved))):
         patches = geometry.patches.of_owner.take(members.values[flat])
         corners = geometry.patches.corners[patches.values][:, [0, 1] if mesh.dimension == 2 else [0, 3, 1, 2]]
         found.append(tiles(1, flat[patches.rows], mesh.points[corners]))
-    if mesh.curves and mesh.team.sum(len(curved := np.flatnonzero(is_curved))):
+    if mesh.curves and mesh.comm.sum(len(curved := np.flatnonzero(is_curved))):
         grid = tensor_grid(lobatto(mesh.curves.degree), mesh.dimension - 1)
         found.append(tiles(mesh.curves.degree, curved, mesh.surface(members.values[curved], grid).points))
     return found
 
 
-def _is_leading(team: Team, groups: np.ndarray, values: np.ndarray, most: int) -> np.ndarray:
-    """Which values (n,) are among the `most` largest of their group, over all members."""
+def _is_leading(comm: Communicator, groups: np.ndarray, values: np.ndarray, most: int) -> np.ndarray:
+    """Which values (n,) are among the `most` largest of their group, over all ranks."""
     is_leading = _ranks(groups, values) < most
-    candidates = team.gather((groups[is_leading], values[is_leading]))
-    start = sum(len(part[0]) for part in candidates[: team.rank])
+    candidates = comm.gather((groups[is_leading], values[is_leading]))
+    start = sum(len(part[0]) for part in candidates[: comm.rank])
     ranks = _ranks(*map(np.concatenate, zip(*candidates, strict=True)))
     is_leading[is_leading] = ranks[start : start + is_leading.sum()] < most
     return is_leading

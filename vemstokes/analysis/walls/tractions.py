@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from vemstokes.algebra.dense import transpose
 from vemstokes.analysis.pressure import split_pressure
 from vemstokes.analysis.solved import Solved
 from vemstokes.analysis.walls.stresses import BY_PRESSURE, Walls
 from vemstokes.runtime.threads import parallel_map
-from vemstokes.vem.element import transpose
 from vemstokes.vem.potential import trace_order
 from vemstokes.vem.quadrature.rules import Rule
 from vemstokes.vem.seepage import seepage_projector

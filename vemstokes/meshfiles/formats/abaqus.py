@@ -7,7 +7,7 @@ import numpy as np
 
 from vemstokes.meshfiles.formats import frames, hohqmesh
 from vemstokes.meshfiles.formats.abaqus_deck import Keyword, read_keywords
-from vemstokes.meshfiles.formats.abaqus_part import WRITE_IT_OUT, Part
+from vemstokes.meshfiles.formats.abaqus_part import WRITE_IT_OUT, AbaqusPart
 from vemstokes.meshfiles.formats.cursor import check_count
 from vemstokes.meshfiles.formats.elements import ElementTable, joined
 from vemstokes.meshfiles.formats.numbers import Numbers
@@ -70,7 +70,7 @@ class _Model:
         naming = {"nset": "nset", "elset": "elset", "surface": "name"}
         self.assembly_names = {k.options.get(naming[k.name], "").casefold() for k in scopes[""] if k.name in naming}
         self.elements = ElementTable(source)
-        self.parts: dict[str, Part] = {}
+        self.parts: dict[str, AbaqusPart] = {}
         self.titles: dict[str, str] = {}
         self.sets: dict[str, dict[str, list[np.ndarray]]] = {_NODES: defaultdict(list), _ELEMENTS: defaultdict(list)}
         self.surfaces: dict[str, list[tuple[str, np.ndarray]]] = defaultdict(list)
@@ -79,7 +79,7 @@ class _Model:
 
     def add_part(self, scope: str, keywords: list[Keyword]) -> None:
         first_point = sum(len(part.points) for part in self.parts.values())
-        part = self.parts[scope.casefold()] = Part(self.source, keywords, self.elements, first_point)
+        part = self.parts[scope.casefold()] = AbaqusPart(self.source, keywords, self.elements, first_point)
         check_count(self.source, self.elements.size, "elements")
         if keywords and keywords[0].name == "instance":
             part.points = _positioned(keywords[0], part.points)

@@ -24,7 +24,7 @@ _BEAM = r"(?:B|PIPE)[23]([123])"
 _WITHOUT_EXTENT = r"MASS|ROTARYI|HEATCAP|SPRING|DASHPOT|CONN[23]D|JOINT|D?GAP|DCOUP|ITS|D$"
 
 
-class Part:
+class AbaqusPart:
     """Adds its elements to `elements`. Its nodes are numbered from `first_point` in the whole mesh.
 
     `node_sets` and `element_sets` hold the labels that each keyword with the option NSET or ELSET has defined.

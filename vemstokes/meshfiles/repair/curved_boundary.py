@@ -7,14 +7,14 @@ from vemstokes.mesh.curved.curves import lagrange, lobatto, patch_corners, tenso
 from vemstokes.mesh.loops import dot, norm, unit
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.meshfiles.repair.draft import BY_CORNERS
-from vemstokes.meshfiles.repair.surface import Surface
+from vemstokes.meshfiles.repair.surface import BoundarySides
 
 SAME_SURFACE = 0.05
 """Patches of different sizes that follow one smooth surface differ by less than this share of their bulge."""
 _STEPS = 6
 
 
-def middles(mesh: Mesh, surface: Surface) -> tuple[np.ndarray, np.ndarray]:
+def middles(mesh: Mesh, surface: BoundarySides) -> tuple[np.ndarray, np.ndarray]:
     """A point (faces, d) well within each face of the boundary `surface`, and the normal (faces, d) there."""
     points, normals = surface.inner_points(), surface.normals.copy()
     if (is_curved := mesh.is_curved_face[mesh.boundary_faces]).any():
@@ -39,7 +39,9 @@ def heights_over_curves(mesh: Mesh, faces: np.ndarray, points: np.ndarray) -> np
     return np.where(np.abs(steps).max(axis=0) < 1e-2, -dot(misses, normals), np.nan)
 
 
-def refuse_hanging(mesh: Mesh, surface: Surface, base: np.ndarray, other: np.ndarray, centres: np.ndarray) -> None:
+def refuse_hanging(
+    mesh: Mesh, surface: BoundarySides, base: np.ndarray, other: np.ndarray, centres: np.ndarray
+) -> None:
     """Refuse if the other boundary face (n,) has its centre (n, d) or a corner of its own on the curved base (n,)."""
     if not len(base):
         return

@@ -13,7 +13,7 @@ from vemstokes.meshfiles.repair.joining import check_neighbours
 from vemstokes.meshfiles.repair.notices import Notice
 from vemstokes.meshfiles.repair.outlines import check_outlines
 from vemstokes.meshfiles.repair.repeats import weld
-from vemstokes.meshfiles.repair.surface import Surface
+from vemstokes.meshfiles.repair.surface import BoundarySides
 from vemstokes.meshfiles.repair.tags import match_tags
 
 _MOST_ROUNDS = 6
@@ -43,7 +43,7 @@ def _contacts(draft: Draft) -> tuple[np.ndarray, np.ndarray]:
     if not len(sides := draft.unshared_sides):
         draft.refuse(0, "belongs to a mesh that has no boundary, so its cells overlap. Remesh.")
     loops = draft.sides.take(sides)
-    surface = Surface(draft, draft.points, loops, draft.cells[sides], draft.bulges(loops))
+    surface = BoundarySides(draft, draft.points, loops, draft.cells[sides], draft.bulges(loops))
     is_tagged = members(len(draft.sides), match_tags(draft)[1])[sides]
     found = [np.empty((0, 2), dtype=np.int64)]
     for pairs in surface.near_pairs(surface.tolerances + surface.warps):
@@ -56,7 +56,7 @@ def _contacts(draft: Draft) -> tuple[np.ndarray, np.ndarray]:
     return sides[contacts], 2 * surface.tolerance(*contacts.T)
 
 
-def _is_close(surface: Surface, base: np.ndarray, other: np.ndarray) -> np.ndarray:
+def _is_close(surface: BoundarySides, base: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Whether (n,) each pair lies in one plane, as far as rounding and their warp let one tell."""
     distances = np.abs(surface.heights(base, other)).max(axis=0)
     # Where faces are staggered, the tilt that rounding gives the base grows beyond its rim.

@@ -15,7 +15,7 @@ from vemstokes.meshfiles.repair.boxes import meeting_boxes
 from vemstokes.meshfiles.repair.curved_boundary import SAME_SURFACE, heights_over_curves, middles, refuse_hanging
 from vemstokes.meshfiles.repair.draft import EPSILON, Draft
 from vemstokes.meshfiles.repair.notices import Notice
-from vemstokes.meshfiles.repair.surface import Surface
+from vemstokes.meshfiles.repair.surface import BoundarySides
 
 NARROW_GAP = 0.1
 """Untagged walls that face each other closer than this share of their size are pointed out."""
@@ -40,14 +40,14 @@ def check_polyhedra(draft: Draft, mesh: Mesh) -> None:
             continue
         chosen = is_doubtful[entries.rows]
         loops = mesh.faces.take(faces[chosen]).reversed(signs[chosen] < 0)
-        surface = Surface(draft, mesh.points, loops, cells[entries.rows[chosen]])
+        surface = BoundarySides(draft, mesh.points, loops, cells[entries.rows[chosen]])
         own, rows = entries.keep(chosen), np.flatnonzero(is_doubtful)
         for _, one, other in combinations(own, rows, rows):
             surface.refuse_crossings(one[one < other], other[one < other])
         _check_insides(draft, mesh, surface, is_hidden[chosen])
 
 
-def _check_insides(draft: Draft, mesh: Mesh, surface: Surface, is_hidden: np.ndarray) -> None:
+def _check_insides(draft: Draft, mesh: Mesh, surface: BoundarySides, is_hidden: np.ndarray) -> None:
     """Refuse a cell that is not just behind each face that its centre cannot see: a part of it is inside out."""
     points, cells = surface.inner_points()[is_hidden], surface.cells[is_hidden]
     depths = np.maximum(1e-7 * draft.thicknesses[cells], 64 * EPSILON * norm(points))
@@ -63,7 +63,7 @@ def check_boundary(draft: Draft, mesh: Mesh) -> None:
     bulges = np.zeros(mesh.face_count)
     if mesh.curves is not None:
         bulges[mesh.curves.faces] = norm(mesh.curves.bulges).max(axis=1)
-    surface = Surface(draft, mesh.points, mesh.faces.take(faces), mesh.face_cells[faces, 0], bulges[faces])
+    surface = BoundarySides(draft, mesh.points, mesh.faces.take(faces), mesh.face_cells[faces, 0], bulges[faces])
     points, normals = middles(mesh, surface)
     tagged = np.concatenate([faces[:0], *(group.members for group in mesh.boundaries)])
     is_tagged = members(mesh.face_count, tagged)[faces]

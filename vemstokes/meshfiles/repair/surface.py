@@ -14,7 +14,7 @@ MOST_NOISE = 0.02
 """No more than this share of a cell's thickness is put down to rounding."""
 
 
-class Surface:
+class BoundarySides:
     """Faces `loops` of the draft's `cells` (faces,). Pairs of them are given as two arrays (n,) of their numbers.
 
     sizes, widths (faces,): the long and the short extent. warps (faces,): the spread about the mean plane.

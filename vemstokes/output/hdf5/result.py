@@ -39,7 +39,7 @@ def write_result(
     whole_mesh: Callable[[], Mesh] | None = None,
 ) -> None:
     """On ranks the first writes, and gets the mesh from `whole_mesh`. The others go through the steps on no data."""
-    mesh, is_writer = solution.mesh, solution.mesh.team.rank == 0
+    mesh, is_writer = solution.mesh, solution.mesh.comm.rank == 0
     halos = dict.fromkeys([*_ARRAYS, *_BASES], mesh.cell_halo)
     halos["face_moments"] = halos["face_basis"] = mesh.face_halo
     with hdf5.create(path, "solution") if is_writer else h5py.File(io.BytesIO(), "w") as file:

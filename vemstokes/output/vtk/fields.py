@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def write_fields(path: Path, solution: Solution, subdivisions: int = 0, merge: bool = False) -> None:
-    vtu.write_grid(path, solution_grid(solution, subdivisions, merge), solution.mesh.team)
+    vtu.write_grid(path, solution_grid(solution, subdivisions, merge), solution.mesh.comm)
 
 
 def solution_grid(solution: Solution, subdivisions: int = 0, merge: bool = False) -> Grid:

@@ -20,7 +20,7 @@ from vemstokes.output.vtk.grid import (
     mesh_grid,
     outward_triangles,
 )
-from vemstokes.runtime.communicator import Team
+from vemstokes.runtime.communicator import Communicator
 from vemstokes.runtime.memory import require_memory
 
 CHEAP_PIECE_COUNT = 200_000
@@ -43,9 +43,9 @@ class Subdivision:
         dimension = mesh.dimension
         self._straight = straight = mesh if mesh.curves is None else replace(mesh, curves=None)
         corners, tilings = (
-            (mesh.points, _planar_tiles(straight)) if dimension == 2 else _solid_tiles(straight, mesh.team)
+            (mesh.points, _planar_tiles(straight)) if dimension == 2 else _solid_tiles(straight, mesh.comm)
         )
-        tile_count = mesh.team.sum(sum(np.count_nonzero(mesh.cell_halo.is_own[cells]) for cells, _ in tilings))
+        tile_count = mesh.comm.sum(sum(np.count_nonzero(mesh.cell_halo.is_own[cells]) for cells, _ in tilings))
         self._count = max(count, _count_for_shape(mesh, tile_count))
         self._blocks = [(tiles, lattice(dimension, tiles.shape[1], self._count)) for _, tiles in tilings]
         size = sum(len(tiles) * (len(cut.weights) + len(cut.pieces) / 4) for tiles, cut in self._blocks)
@@ -119,14 +119,14 @@ def _planar_tiles(mesh: Mesh) -> list[tuple[np.ndarray, np.ndarray]]:
     return [(cells[is_triangle], tiles[is_triangle, :3]), (cells[~is_triangle], tiles[~is_triangle])]
 
 
-def _solid_tiles(mesh: Mesh, team: Team) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
+def _solid_tiles(mesh: Mesh, comm: Communicator) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
     """Points, and the tiles on them as for `_planar_tiles`: hexahedra if all cells are such, and else tetrahedra.
 
     A cell that is no tetrahedron is filled by cones from its centroid. Those on faces that the centroid cannot see
     have a negative volume, so that integrals are right.
     """
     grid, cells = mesh_grid(mesh), np.arange(mesh.cell_count)
-    if all(team.gather((grid.types == HEXAHEDRON).all())):
+    if all(comm.gather((grid.types == HEXAHEDRON).all())):
         return mesh.points, [(cells, grid.cells.matrix(cells))]
     is_whole = grid.types == TETRAHEDRON
     entries = np.flatnonzero(~is_whole[mesh.cell_faces.rows])

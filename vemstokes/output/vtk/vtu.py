@@ -14,7 +14,7 @@ from vemstokes.mesh.ragged import Ragged
 from vemstokes.output.files import atomic_write, scratch
 from vemstokes.output.text import for_xml_attribute
 from vemstokes.output.vtk.grid import Grid, mesh_grid
-from vemstokes.runtime.communicator import ALONE, Team
+from vemstokes.runtime.communicator import ALONE, Communicator
 
 _TYPE_NAMES = {"float64": "Float64", "int64": "Int64", "uint8": "UInt8"}
 _PIECE_BYTES = 3 << 17
@@ -48,18 +48,18 @@ def write_mesh(path: Path, mesh: Mesh) -> None:
     write_grid(path, grid)
 
 
-def write_grid(path: Path, grid: Grid, team: Team = ALONE) -> None:
-    """The members' grids, one after another, as a single piece: not every reader can join several."""
-    cells = _cell_arrays(grid, team)
-    point_count, cell_count = team.sum(len(grid.points)), team.sum(len(grid.cells))
-    with atomic_write(path) if team.rank == 0 else Path(os.devnull).open("wb") as stream:
+def write_grid(path: Path, grid: Grid, comm: Communicator = ALONE) -> None:
+    """The ranks' grids, one after another, as a single piece: not every reader can join several."""
+    cells = _cell_arrays(grid, comm)
+    point_count, cell_count = comm.sum(len(grid.points)), comm.sum(len(grid.cells))
+    with atomic_write(path) if comm.rank == 0 else Path(os.devnull).open("wb") as stream:
         stream.write(_GRID_OPENING)
         _write_section(stream, "FieldData", grid.field_data, ALONE)
         stream.write(f'<Piece NumberOfPoints="{point_count}" NumberOfCells="{cell_count}">\n'.encode())
-        _write_section(stream, "Points", {"Points": in_space(grid.points)}, team)
-        _write_section(stream, "Cells", cells, team)
-        _write_section(stream, "PointData", grid.point_data, team)
-        _write_section(stream, "CellData", grid.cell_data, team)
+        _write_section(stream, "Points", {"Points": in_space(grid.points)}, comm)
+        _write_section(stream, "Cells", cells, comm)
+        _write_section(stream, "PointData", grid.point_data, comm)
+        _write_section(stream, "CellData", grid.cell_data, comm)
         stream.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
 
 
@@ -97,11 +97,11 @@ def in_space(vectors: np.ndarray) -> np.ndarray:
     return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
 
 
-def _cell_arrays(grid: Grid, team: Team) -> dict[str, np.ndarray]:
-    """This member's share of them, which counts on from those of the members before it."""
+def _cell_arrays(grid: Grid, comm: Communicator) -> dict[str, np.ndarray]:
+    """This rank's share of them, which counts on from those of the ranks before it."""
 
     def before(values: np.ndarray) -> int:
-        return sum(team.gather(len(values))[: team.rank])
+        return sum(comm.gather(len(values))[: comm.rank])
 
     first_point = before(grid.points)
     arrays = {
@@ -109,7 +109,7 @@ def _cell_arrays(grid: Grid, team: Team) -> dict[str, np.ndarray]:
         "offsets": before(grid.cells.values) + grid.cells.offsets[1:],
         "types": grid.types.astype(np.uint8),
     }
-    if team.sum(len(grid.sides)):  # the older layout, which every VTK version reads
+    if comm.sum(len(grid.sides)):  # the older layout, which every VTK version reads
         polyhedra, firsts, counts = np.unique(grid.side_cells, return_index=True, return_counts=True)
         sides, ends = _counted(grid.sides.with_values(first_point + grid.sides.values)), np.full(len(grid.cells), -1)
         streams = _counted(Ragged(sides.offsets[np.append(firsts, len(sides))], sides.values), counts)
@@ -124,7 +124,7 @@ def _counted(lists: Ragged, counts: np.ndarray | None = None) -> Ragged:
     return Ragged.from_counts(lists.counts + 1, values)
 
 
-def _write_section(stream: BinaryIO, tag: str, arrays: Mapping[str, np.ndarray], team: Team) -> None:
+def _write_section(stream: BinaryIO, tag: str, arrays: Mapping[str, np.ndarray], comm: Communicator) -> None:
     if not arrays:
         return
     stream.write(f"<{tag}>\n".encode())
@@ -133,15 +133,15 @@ def _write_section(stream: BinaryIO, tag: str, arrays: Mapping[str, np.ndarray],
         attributes += f' NumberOfComponents="{array.shape[1]}"' if array.ndim > 1 else ""
         attributes += f' NumberOfTuples="{len(array)}"' if tag == "FieldData" else ""
         stream.write(f"<DataArray {attributes}>\n".encode())
-        _write_encoded(stream, array, team)
+        _write_encoded(stream, array, comm)
         stream.write(b"\n</DataArray>\n")
     stream.write(f"</{tag}>\n".encode())
 
 
-def _write_encoded(stream: BinaryIO, array: np.ndarray, team: Team) -> None:
+def _write_encoded(stream: BinaryIO, array: np.ndarray, comm: Communicator) -> None:
     """The size and the bytes in base64, piece by piece. Pieces join up if their lengths are multiples of three."""
-    waiting = int(team.sum(array.nbytes)).to_bytes(8, "little")
-    for data in team.in_turn(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).reshape(-1).view(np.uint8)):
+    waiting = int(comm.sum(array.nbytes)).to_bytes(8, "little")
+    for data in comm.in_turn(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).reshape(-1).view(np.uint8)):
         for start in range(0, len(data), _PIECE_BYTES):
             piece = memoryview(waiting + data[start : start + _PIECE_BYTES].data)
             end = len(piece) // 3 * 3

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from vemstokes.algebra.batches import cut
 from vemstokes.analysis.walls.stresses import PRESSURE, TANGENTIAL, Walls, shear, traction
 from vemstokes.mesh.curved.faceting import faceted_with_parents
 from vemstokes.mesh.geometry.lattice import lattice
@@ -12,7 +13,6 @@ from vemstokes.mesh.ragged import Ragged
 from vemstokes.output.vtk import vtu
 from vemstokes.output.vtk.grid import POLYGON, QUAD, TRIANGLE, Grid, concave_faces, face_triangles
 from vemstokes.runtime.memory import require_memory
-from vemstokes.vem.batches import cut
 
 LINE = 3
 _MARK = b'\n<FieldData>\n<DataArray type="Int64" Name="boundary_faces" format="binary" NumberOfTuples="1">\n'
@@ -30,7 +30,7 @@ def write_walls(path: Path, mesh: Mesh, walls: Walls, subdivisions: int = 0) -> 
     grid.cell_data = {"face": mesh.face_halo.numbers[faces], "boundary": np.argmax(list(masks.values()), axis=0)}
     grid.cell_data |= masks
     grid.field_data = {"boundary_faces": np.array([mesh.boundary_halo.whole_count()], dtype=np.int64)}
-    vtu.write_grid(path, grid.only(mesh.face_halo.is_own[faces]), mesh.team)
+    vtu.write_grid(path, grid.only(mesh.face_halo.is_own[faces]), mesh.comm)
 
 
 def kind_of(path: Path) -> str | None:

@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from vemstokes.algebra.dense import inverse_cholesky, transpose
 from vemstokes.runtime.threads import in_turns
 from vemstokes.solvers.direct.fronts import ABSENT, Joins, Stage
 from vemstokes.system.operator.cells import CellOperators
 from vemstokes.system.operator.condensation import CondensedCells
-from vemstokes.vem.dense import inverse_cholesky
-from vemstokes.vem.element import transpose
 
 TASK_NUMBERS = 1 << 19
 """The size aimed at for the fronts that one thread works on at a time."""

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vemstokes.algebra.batches import cut
 from vemstokes.solvers.direct.dissection import Generation, dissect
 from vemstokes.system.operator.stokes import Operator
-from vemstokes.vem.batches import cut
 
 ABSENT = -1
 

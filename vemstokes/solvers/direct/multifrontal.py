@@ -10,13 +10,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike
 
+from vemstokes.algebra.dense import multiply_columns, transpose
 from vemstokes.runtime.threads import in_chunks, in_turns
 from vemstokes.solvers.direct.elimination import eliminate
 from vemstokes.solvers.direct.fronts import ABSENT, Joins, Stage, plan_stages, stored_blocks
 from vemstokes.system.operator.cells import CellOperators
 from vemstokes.system.operator.stokes import Operator
-from vemstokes.vem.dense import multiply_columns
-from vemstokes.vem.element import transpose
 
 MOST_FILL = 0.5
 """The inverse's size over that of the cells' matrices, for each halving. Round cells give 0.2 to 0.4."""

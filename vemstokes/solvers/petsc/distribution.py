@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from vemstokes.errors import SolveError
-from vemstokes.runtime.communicator import Team
+from vemstokes.runtime.communicator import Communicator
 from vemstokes.runtime.mpi import import_petsc
 from vemstokes.system.operator.stokes import Operator
 
@@ -52,19 +52,19 @@ def calling_petsc(options: dict[str, Any]) -> Iterator[None]:
         ) from None
 
 
-def communicator(team: Team) -> Any:
-    return PETSc.COMM_WORLD if team.size > 1 else PETSc.COMM_SELF
+def petsc_comm(comm: Communicator) -> Any:
+    return PETSc.COMM_WORLD if comm.size > 1 else PETSc.COMM_SELF
 
 
-class Layout:
+class Numbering:
     """Some `unknowns` (n,) of x, or all, numbered so that each rank's own are consecutive. PETSc sees x / `scales`."""
 
     def __init__(self, operator: Operator, unknowns: np.ndarray | None = None, block: int = 1) -> None:
         self.halo = operator.halo if unknowns is None else operator.halo.subset(unknowns)
         self.scales, self.block = operator.scales if unknowns is None else operator.scales[unknowns], block
-        self.own, team = np.flatnonzero(self.halo.is_own), self.halo.team
-        counts, self.comm = team.gather(len(self.own)), communicator(team)
-        self.sizes, self._start = (len(self.own), sum(counts)), sum(counts[: team.rank])
+        self.own, comm = np.flatnonzero(self.halo.is_own), self.halo.comm
+        counts, self.petsc_comm = comm.gather(len(self.own)), petsc_comm(comm)
+        self.sizes, self._start = (len(self.own), sum(counts)), sum(counts[: comm.rank])
 
     @cached_property
     def numbers(self) -> np.ndarray:
@@ -73,7 +73,7 @@ class Layout:
 
     def scatter(self, values: np.ndarray) -> Any:
         """The distributed copy of values (n,)."""
-        vector = PETSc.Vec().createMPI(self.sizes, bsize=self.block, comm=self.comm)
+        vector = PETSc.Vec().createMPI(self.sizes, bsize=self.block, comm=self.petsc_comm)
         vector.setArray(values[self.own])
         return vector
 
@@ -87,7 +87,7 @@ class Layout:
         return self.halo.copy(values)
 
 
-def distribute(terms: Sequence[sparse.csr_array], rows: Layout, columns: Layout) -> Any:
+def distribute(terms: Sequence[sparse.csr_array], rows: Numbering, columns: Numbering) -> Any:
     """The scaled sum of every rank's `terms`. A term with 1 / d of the rows stands for each of d components."""
     count, row_numbers, column_numbers = rows.halo.count, rows.numbers, columns.numbers
     placed = [
@@ -103,7 +103,7 @@ def distribute(terms: Sequence[sparse.csr_array], rows: Layout, columns: Layout)
         counts[part] += np.column_stack([local, np.diff(term.indptr) - local])
     room = np.array([[columns.sizes[0]], [columns.sizes[1] - columns.sizes[0]]])
     counts = np.minimum(rows.halo.sum(counts)[rows.own].T, room).astype(PETSc.IntType, order="C")
-    matrix = PETSc.Mat().create(rows.comm)
+    matrix = PETSc.Mat().create(rows.petsc_comm)
     matrix.setSizes((rows.sizes, columns.sizes), (rows.block, columns.block))
     matrix.setType("aij")
     matrix.setPreallocationNNZ(tuple(counts) if len(rows.own) else (0, 0))

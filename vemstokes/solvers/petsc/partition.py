@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from vemstokes.runtime.communicator import Team
+from vemstokes.runtime.communicator import Communicator
 from vemstokes.solvers.petsc.distribution import PETSc, cause_of, with_options
 
 log = logging.getLogger(__name__)
@@ -19,35 +19,35 @@ PARTITIONERS = "parmetis", "ptscotch", "chaco", "party"
 TYPE = "mat_partitioning_type"
 
 
-def partition(graph: sparse.csr_array, team: Team, options: dict[str, Any]) -> np.ndarray:
+def partition(graph: sparse.csr_array, comm: Communicator, options: dict[str, Any]) -> np.ndarray:
     """Each cell's rank (cells,), from their symmetric `graph`. For the first rank, while the others `assist`.
 
     The ranks start with runs of the cells in an order that keeps neighbours near, which stay if no partitioner works.
     """
     order = reverse_cuthill_mckee(graph, symmetric_mode=True)
-    ordered, starts = graph[order][:, order], np.arange(team.size + 1) * len(order) // team.size
-    rows, _ = team.hand_out(lambda rank: (ordered[starts[rank] : starts[rank + 1]], options))
-    return np.concatenate(team.gather_on_first(_ranks_of(rows, options, team)))[np.argsort(order)]
+    ordered, starts = graph[order][:, order], np.arange(comm.size + 1) * len(order) // comm.size
+    rows, _ = comm.hand_out(lambda rank: (ordered[starts[rank] : starts[rank + 1]], options))
+    return np.concatenate(comm.gather_on_first(_ranks_of(rows, options, comm)))[np.argsort(order)]
 
 
-def assist(team: Team) -> None:
-    rows, options = team.receive()
-    team.gather_on_first(_ranks_of(rows, options, team))
+def assist(comm: Communicator) -> None:
+    rows, options = comm.receive()
+    comm.gather_on_first(_ranks_of(rows, options, comm))
 
 
-def _ranks_of(rows: sparse.csr_array, options: dict[str, Any], team: Team) -> np.ndarray:
+def _ranks_of(rows: sparse.csr_array, options: dict[str, Any], comm: Communicator) -> np.ndarray:
     """Where this rank's rows of the graph go, by the first partitioner that works."""
-    names = _candidates(options) if rows.shape[1] >= FEWEST_CELLS * team.size else []
+    names = _candidates(options) if rows.shape[1] >= FEWEST_CELLS * comm.size else []
     for name, following in pairwise([*names, "a plain order of the cells"]):
         try:
             with with_options(options), with_options({TYPE: name}, overrides=True):
                 ranks, failure = _apply(rows), ""
         except PETSc.Error as error:
             failure = cause_of(error)
-        if not (failure := max(team.gather(failure))):
+        if not (failure := max(comm.gather(failure))):
             return ranks
         log.warning("The partitioner '%s' failed (%s), so %s takes over.", name, failure.rstrip("."), following)
-    return np.full(rows.shape[0], team.rank)
+    return np.full(rows.shape[0], comm.rank)
 
 
 def _candidates(options: dict[str, Any]) -> list[str]:

@@ -15,7 +15,7 @@ from vemstokes.runtime.memory import release_freed_memory
 from vemstokes.solvers.auxiliary import AuxiliaryMatrix, Inverters, Solver
 from vemstokes.solvers.krylov.methods import LinearMap
 from vemstokes.solvers.petsc import shells
-from vemstokes.solvers.petsc.distribution import Layout, PETSc, calling_petsc, communicator, distribute
+from vemstokes.solvers.petsc.distribution import Numbering, PETSc, calling_petsc, distribute, petsc_comm
 from vemstokes.solvers.preconditioners.block_triangular import BlockPreconditioner, Factorised, VelocityCycle
 from vemstokes.solvers.preconditioners.multigrid import COARSEST_SIZE
 from vemstokes.solvers.preconditioners.schur import SchurPreconditioner
@@ -59,10 +59,10 @@ class PetscRoute:
         names = [*options, *PETSc.Options().getAll()]
         is_assembled = any(name.startswith(("pc_type", "pc_fieldsplit", "fieldsplit_")) for name in names)
         self.operator, self._options = operator, DEFAULT_OPTIONS | (ASSEMBLED_OPTIONS if is_assembled else {}) | options
-        self._layout, comm = Layout(operator), communicator(operator.halo.team)
+        self._numbering, comm = Numbering(operator), petsc_comm(operator.halo.comm)
         with calling_petsc(self._options):
             shell = PETSc.Mat().createPython(
-                [self._layout.sizes] * 2, shells.Shell(_product(operator), self._layout), comm=comm
+                [self._numbering.sizes] * 2, shells.Shell(_product(operator), self._numbering), comm=comm
             )
             shell.setUp()
             self._solver = PETSc.KSP().create(comm)
@@ -73,18 +73,18 @@ class PetscRoute:
                 inverse = BlockPreconditioner(operator, _inverters(operator), factorises if _has_mumps() else "nothing")
                 self._solver.setOperators(shell)
                 self._solver.getPC().setType("python")
-                self._solver.getPC().setPythonContext(_scaled(inverse, self._layout, operator.size))
+                self._solver.getPC().setPythonContext(_scaled(inverse, self._numbering, operator.size))
                 self._solver.setFromOptions()
         release_freed_memory()
 
     def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
-        side = self._layout.scatter(residual)
+        side = self._numbering.scatter(residual)
         solution = side.duplicate()
         rtol = max(float(self._options.get("ksp_rtol", 1e-14)), min(0.5, target / side.norm()))
-        with calling_petsc(self._options), self.operator.halo.team.unchecked():
+        with calling_petsc(self._options), self.operator.halo.comm.unchecked():
             self._solver.setTolerances(rtol=rtol, atol=0, max_it=min(steps, 500))
             self._solver.solve(side, solution)
-        return _as_unknowns(self.operator, self._layout.local(solution)), max(1, self._solver.getIterationNumber())
+        return _as_unknowns(self.operator, self._numbering.local(solution)), max(1, self._solver.getIterationNumber())
 
 
 def accurate_inverse(operator: Operator, options: dict[str, Any], auxiliary: AuxiliaryMatrix) -> Solver:
@@ -106,10 +106,10 @@ def _product(operator: Operator) -> LinearMap:
     )
 
 
-def _scaled(inverse: LinearMap, layout: Layout, *shape: int) -> shells.Shell:
+def _scaled(inverse: LinearMap, numbering: Numbering, *shape: int) -> shells.Shell:
     """A preconditioner for scaled vectors, from one for unscaled arrays of this shape."""
-    scales = layout.scales
-    return shells.Shell(lambda scaled: inverse((scaled / scales).reshape(shape)).ravel() / scales, layout)
+    scales = numbering.scales
+    return shells.Shell(lambda scaled: inverse((scaled / scales).reshape(shape)).ravel() / scales, numbering)
 
 
 def _inverters(operator: Operator) -> Inverters:
@@ -124,13 +124,13 @@ def _has_mumps() -> bool:
 def _use_assembled(solver: Any, shell: Any, operator: Operator) -> None:
     """Give the solver the blocks of K to precondition with. Ours stay the defaults within a field split."""
     sizes, comm, shares = operator.sizes, shell.comm, sparse_blocks(operator)
-    layouts = (
-        Layout(operator, np.arange(operator.velocity_size), sizes.dimension),
-        Layout(operator, np.arange(operator.velocity_size, operator.size)),
+    numberings = (
+        Numbering(operator, np.arange(operator.velocity_size), sizes.dimension),
+        Numbering(operator, np.arange(operator.velocity_size, operator.size)),
     )
     # A factorisation shifts the pressure's diagonal, so it must be stored even where it is zero.
     shares[1][1].append(0 * sparse.eye_array(operator.size - operator.velocity_size, format="csr"))
-    blocks = [[distribute(shares[i][j], layouts[i], layouts[j]) for j in range(2)] for i in range(2)]
+    blocks = [[distribute(shares[i][j], numberings[i], numberings[j]) for j in range(2)] for i in range(2)]
     if PETSc.Options().getString("pc_type") != "fieldsplit":
         blocks[1][1].shift(-1e-9)  # a factorisation needs the pressure level fixed
         solver.setOperators(shell, PETSc.Mat().createNest(blocks, comm=comm).convert("aij"))
@@ -146,8 +146,8 @@ def _use_assembled(solver: Any, shell: Any, operator: Operator) -> None:
     cycle = VelocityCycle(operator, inverters, np.zeros(len(operator.levels), dtype=bool))
     schur = SchurPreconditioner(operator, cycle.solve_roughly, inverters.multigrid)
     defaults = (
-        _scaled(cycle, layouts[0], -1, sizes.dimension),
-        _scaled(lambda residual: -schur(residual), layouts[1], -1, sizes.pressure),  # PETSc's has the other sign
+        _scaled(cycle, numberings[0], -1, sizes.dimension),
+        _scaled(lambda residual: -schur(residual), numberings[1], -1, sizes.pressure),  # PETSc's has the other sign
     )
     for block, default in zip(split.getFieldSplitSubKSP(), defaults, strict=True):
         if block.getPC().getType() == "python":

@@ -7,31 +7,31 @@ from scipy import sparse
 
 from vemstokes.solvers.auxiliary import AuxiliaryMatrix, Solver
 from vemstokes.solvers.krylov.methods import LinearMap
-from vemstokes.solvers.petsc.distribution import Layout, PETSc, distribute, with_options
+from vemstokes.solvers.petsc.distribution import Numbering, PETSc, distribute, with_options
 from vemstokes.solvers.preconditioners.schwarz import restricted_schwarz
 from vemstokes.system.operator.stokes import Operator
 
 
 class Shell:
-    """A linear map on scaled values of a `layout`, as a matrix or a preconditioner of PETSc's."""
+    """A linear map on scaled values of a `numbering`, as a matrix or a preconditioner of PETSc's."""
 
-    def __init__(self, function: LinearMap, layout: Layout) -> None:
-        self._function, self._layout = function, layout
+    def __init__(self, function: LinearMap, numbering: Numbering) -> None:
+        self._function, self._numbering = function, numbering
 
     def mult(self, shell: Any, vector: Any, result: Any) -> None:
-        result.setArray(self._function(self._layout.local(vector))[self._layout.own])
+        result.setArray(self._function(self._numbering.local(vector))[self._numbering.own])
 
     apply = mult
 
 
 def preconditioner(operator: Operator, auxiliary: AuxiliaryMatrix) -> Solver:
     """One application of what the options with the matrix's name as their prefix describe."""
-    layout = Layout(operator, auxiliary.unknowns, auxiliary.block)
-    if layout.sizes[1] == 0:  # as for a single cell, whose faces are all held
+    numbering = Numbering(operator, auxiliary.unknowns, auxiliary.block)
+    if numbering.sizes[1] == 0:  # as for a single cell, whose faces are all held
         return np.zeros_like
-    matrix = distribute([auxiliary.matrix], layout, layout)
+    matrix = distribute([auxiliary.matrix], numbering, numbering)
     if auxiliary.modes is not None:
-        modes = [layout.scatter(mode / layout.scales) for mode in auxiliary.modes.T]
+        modes = [numbering.scatter(mode / numbering.scales) for mode in auxiliary.modes.T]
         matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=_orthonormal(modes), comm=matrix.comm))
     solver = PETSc.KSP().create(matrix.comm)
     solver.setOptionsPrefix(f"{auxiliary.name}_")
@@ -43,9 +43,9 @@ def preconditioner(operator: Operator, auxiliary: AuxiliaryMatrix) -> Solver:
     solution, side = matrix.createVecs()
 
     def solve(column: np.ndarray) -> np.ndarray:
-        side.setArray((layout.scales * column)[layout.own])
+        side.setArray((numbering.scales * column)[numbering.own])
         solver.solve(side, solution)
-        return layout.scales * layout.local(solution)
+        return numbering.scales * numbering.local(solution)
 
     return lambda sides: np.stack([solve(column) for column in sides.T], axis=1)
 
@@ -60,12 +60,12 @@ def _coarsening(auxiliary: AuxiliaryMatrix) -> dict[str, float]:
 def schwarz(operator: Operator, auxiliary: AuxiliaryMatrix) -> Solver:
     """Each rank solves its own subdomains. PETSc fetches the rows by which they reach into other ranks."""
     assert auxiliary.subdomains is not None
-    layout = Layout(operator, auxiliary.unknowns)
-    matrix, own = distribute([auxiliary.matrix], layout, layout), np.flatnonzero(auxiliary.subdomains >= 0)
-    reach = PETSc.IS().createGeneral(layout.numbers[own], comm=PETSc.COMM_SELF)
+    numbering = Numbering(operator, auxiliary.unknowns)
+    matrix, own = distribute([auxiliary.matrix], numbering, numbering), np.flatnonzero(auxiliary.subdomains >= 0)
+    reach = PETSc.IS().createGeneral(numbering.numbers[own], comm=PETSc.COMM_SELF)
     matrix.increaseOverlap(reach, auxiliary.overlap)
     reach.sort()
-    places, subdomains = np.searchsorted(reach.getIndices(), layout.numbers[own]), np.full(reach.getSize(), -1)
+    places, subdomains = np.searchsorted(reach.getIndices(), numbering.numbers[own]), np.full(reach.getSize(), -1)
     subdomains[places] = auxiliary.subdomains[own]
     block = matrix.createSubMatrices(reach)[0]
     local = sparse.csr_array(block.getValuesCSR()[::-1], shape=block.getSize())
@@ -75,13 +75,13 @@ def schwarz(operator: Operator, auxiliary: AuxiliaryMatrix) -> Solver:
     fetch = PETSc.Scatter().create(side, reach, fetched, None)
 
     def near(column: np.ndarray) -> np.ndarray:
-        side.setArray((layout.scales * column)[layout.own])
+        side.setArray((numbering.scales * column)[numbering.own])
         fetch.scatter(side, fetched)
         return fetched.array_r.copy()
 
     def spread(column: np.ndarray) -> np.ndarray:
-        solution.array[np.searchsorted(layout.own, own)] = column[places]
-        return layout.scales * layout.local(solution)
+        solution.array[np.searchsorted(numbering.own, own)] = column[places]
+        return numbering.scales * numbering.local(solution)
 
     return lambda sides: np.stack(list(map(spread, solve(np.stack(list(map(near, sides.T)), axis=1)).T)), axis=1)
 

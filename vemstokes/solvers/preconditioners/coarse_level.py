@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from vemstokes.runtime.products import Strips
+from vemstokes.algebra.products import Strips
 from vemstokes.solvers.auxiliary import AuxiliaryMatrix, Inverter, Inverters, Solver
 from vemstokes.solvers.preconditioners.chebyshev import Chebyshev
 from vemstokes.solvers.preconditioners.multigrid import COARSEST_SIZE

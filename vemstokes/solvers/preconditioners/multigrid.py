@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from vemstokes.runtime.products import with_narrow_indices
+from vemstokes.algebra.products import with_narrow_indices
 from vemstokes.solvers.auxiliary import AuxiliaryMatrix, Solver
 from vemstokes.solvers.direct.factorisation import factorise
 from vemstokes.solvers.krylov.methods import conjugate_gradients

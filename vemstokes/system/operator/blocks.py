@@ -1,9 +1,9 @@
-"""The blocks of K as sparse matrices, for the routes that need its entries. Each is a team member's share."""
+"""The blocks of K as sparse matrices, for the routes that need its entries. Each is a rank's share."""
 
 from scipy import sparse
 
+from vemstokes.algebra.assembly import assemble, expand_numbers, interleaved
 from vemstokes.system.operator.stokes import Operator
-from vemstokes.vem.assembly import assemble, expand_numbers, interleaved
 
 Summands = list[sparse.csr_array]
 

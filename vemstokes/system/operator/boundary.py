@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from vemstokes.algebra.assembly import assemble, expand_numbers
 from vemstokes.system.operator.cells import CellOperators
-from vemstokes.vem.assembly import assemble, expand_numbers
 from vemstokes.vem.discretisation import Discretisation
 from vemstokes.vem.terms.term import BoundaryLinearisation, for_each_component
 

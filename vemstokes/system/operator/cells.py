@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
+from vemstokes.algebra.assembly import assemble, expand_numbers
+from vemstokes.algebra.dense import transpose
 from vemstokes.runtime.threads import in_chunks, in_turns
 from vemstokes.system.operator.condensation import CondensedCells
-from vemstokes.vem.assembly import assemble, expand_numbers
 from vemstokes.vem.boundary.constraints import Constraints
-from vemstokes.vem.element import transpose
 from vemstokes.vem.space import Space
 
 Local = Callable[[CondensedCells], np.ndarray]

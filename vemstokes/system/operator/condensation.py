@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from vemstokes.vem.dense import multiply_columns
-from vemstokes.vem.element import Elements, transpose
+from vemstokes.algebra.dense import multiply_columns, transpose
+from vemstokes.vem.element import Elements
 from vemstokes.vem.forms import divergence
 from vemstokes.vem.terms.term import Linearisation, as_columns, for_each_component
 

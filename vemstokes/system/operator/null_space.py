@@ -24,8 +24,8 @@ class NullSpace:
         count: int,
         modes: Sequence[np.ndarray],
     ) -> None:
-        values, is_own, self._team = 1 / scales[rows], halo.is_own, halo.team
-        values /= np.sqrt(halo.team.sum(np.bincount(levels, values**2 * is_own[rows], count).astype(float)))[levels]
+        values, is_own, self._comm = 1 / scales[rows], halo.is_own, halo.comm
+        values /= np.sqrt(halo.comm.sum(np.bincount(levels, values**2 * is_own[rows], count).astype(float)))[levels]
         scaled = [np.pad(mode.ravel(), (0, len(scales) - mode.size)) / scales for mode in modes]
         parts = (
             sparse.csc_array((values, (rows, levels)), (len(scales), count)),
@@ -44,6 +44,6 @@ class NullSpace:
         """Take its part in the null space off a vector, in place."""
         if self.vectors.shape[1]:
             scales = 1 if is_scaled else self._scales
-            amounts = self._team.sum(self._support.T @ (vector[self._rows] * self._is_own / scales))
+            amounts = self._comm.sum(self._support.T @ (vector[self._rows] * self._is_own / scales))
             vector[self._rows] -= scales * (self._support @ amounts)
         return vector

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from vemstokes.graphs import connected_components
+from vemstokes.algebra.assembly import assemble, expand_numbers, interleaved
+from vemstokes.algebra.dense import transpose
+from vemstokes.algebra.graphs import connected_components
 from vemstokes.problem.conditions import Condition, slip_crossings
 from vemstokes.runtime.threads import in_chunks
-from vemstokes.vem.assembly import assemble, expand_numbers, interleaved
-from vemstokes.vem.element import transpose
 from vemstokes.vem.quadrature.rules import face_rule
 from vemstokes.vem.space import Space
 
@@ -87,7 +87,7 @@ class Constraints:
     def follows_axes(self) -> bool:
         """Whether all that is held lies along the axes, so that the components stay apart."""
         entries = self._held[1][1].tocoo()
-        return not self.halo.team.sum(int(np.any((entries.row != entries.col) & (np.abs(entries.data) > 1e-12))))
+        return not self.halo.comm.sum(int(np.any((entries.row != entries.col) & (np.abs(entries.data) > 1e-12))))
 
     def projection(self, moments: int) -> sparse.csr_array:
         """`project` as a matrix on flattened unknowns, with this many moments on each face."""

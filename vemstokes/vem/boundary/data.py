@@ -4,13 +4,13 @@ import logging
 
 import numpy as np
 
+from vemstokes.algebra.batches import cut
 from vemstokes.errors import InputError
 from vemstokes.limits import SILENT_CORRECTION
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.parts import sum_over
 from vemstokes.problem.problem import Problem
 from vemstokes.vem.basis import Basis
-from vemstokes.vem.batches import cut
 from vemstokes.vem.boundary.inlet import inlet_moments
 from vemstokes.vem.boundary.survey import BoundarySurvey, facet_errors
 from vemstokes.vem.quadrature.rules import data_order, face_point_counts, face_rule

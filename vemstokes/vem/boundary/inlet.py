@@ -11,6 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from vemstokes.algebra.assembly import block_rows
+from vemstokes.algebra.dense import transpose
 from vemstokes.errors import InputError
 from vemstokes.mesh.geometry.polygons import tangent_axes
 from vemstokes.mesh.mesh import Mesh
@@ -19,9 +21,7 @@ from vemstokes.problem.conditions import Condition
 from vemstokes.problem.fields import Field
 from vemstokes.problem.inlets import duct_axis
 from vemstokes.problem.problem import Problem
-from vemstokes.vem.assembly import block_rows
 from vemstokes.vem.basis import Basis, orthonormal_basis
-from vemstokes.vem.element import transpose
 from vemstokes.vem.quadrature.rims import Rims, limit_from_inside
 from vemstokes.vem.quadrature.rules import Rule, face_rule
 from vemstokes.vem.space import Space

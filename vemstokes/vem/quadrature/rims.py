@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vemstokes.algebra.dense import transpose
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.topology import edge_curves, ridges
 from vemstokes.problem.fields import CellFunction
-from vemstokes.vem.element import transpose
 from vemstokes.vem.quadrature.rules import gauss
 
 

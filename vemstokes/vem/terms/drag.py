@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from vemstokes.algebra.dense import transpose
 from vemstokes.problem.fields import Field
-from vemstokes.vem.element import Elements, transpose
+from vemstokes.vem.element import Elements
 from vemstokes.vem.forms import sample
 from vemstokes.vem.seepage import seepage_projector
 from vemstokes.vem.terms.term import Linearisation, Term, for_each_component

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from vemstokes.algebra.dense import transpose
 from vemstokes.problem.conditions import Condition
 from vemstokes.problem.fields import Field
-from vemstokes.vem.element import Elements, transpose
+from vemstokes.vem.element import Elements
 from vemstokes.vem.quadrature.rules import Rule, face_rule
 from vemstokes.vem.space import Space
 from vemstokes.vem.terms.term import Linearisation, Term, as_columns, for_each_component

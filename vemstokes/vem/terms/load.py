@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from vemstokes.algebra.batches import cut
+from vemstokes.algebra.dense import transpose
 from vemstokes.problem.fields import Field
-from vemstokes.vem.batches import cut
-from vemstokes.vem.element import Elements, transpose
+from vemstokes.vem.element import Elements
 from vemstokes.vem.forms import sample
 from vemstokes.vem.monomials import space_size
 from vemstokes.vem.potential import Potential, potential_rule, trace_order

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vemstokes.algebra.dense import transpose
 from vemstokes.problem.fields import LEAST_SHEAR_RATE
-from vemstokes.vem.element import Elements, transpose
+from vemstokes.vem.element import Elements
 from vemstokes.vem.forms import Coefficient
 from vemstokes.vem.terms.term import Linearisation, for_each_component
 from vemstokes.vem.terms.viscosity import Viscosity

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from vemstokes.vem.assembly import block_rows, interleaved
+from vemstokes.algebra.assembly import block_rows, interleaved
+from vemstokes.algebra.dense import transpose
 from vemstokes.vem.discretisation import Discretisation
-from vemstokes.vem.element import transpose
 from vemstokes.vem.quadrature.rims import Rims
 from vemstokes.vem.quadrature.rules import cell_rule
-from vemstokes.vem.shear import MeanShear, Shear
+from vemstokes.vem.shear_rate import MeanShearRate, ShearRate
 from vemstokes.vem.terms.transposed import Tests, TransposedTraction, normal_integrals, rim_gaps, rim_integrals, twisted
 
 
@@ -24,8 +24,8 @@ class ShearedTraction(TransposedTraction):
         if near is None:
             return super()._traction(discretisation, near)
         space, mesh, faces = discretisation.space, discretisation.mesh, self._faces
-        shear = Shear(discretisation.cell_basis, near)
-        mean, velocity, modes = MeanShear(mesh, shear), shear.modes.ravel(), shear.modes[0].size
+        shear = ShearRate(discretisation.cell_basis, near)
+        mean, velocity, modes = MeanShearRate(mesh, shear), shear.modes.ravel(), shear.modes[0].size
 
         def viscosity(cells: np.ndarray, points: np.ndarray) -> np.ndarray:
             return self._problem.viscosity.with_slope(cells, points, mean(cells, points))[0]
@@ -48,7 +48,7 @@ class ShearedTraction(TransposedTraction):
         return along_rims @ gaps + secant + change, along_rims @ gap_constant - change @ velocity
 
     def _over_faces(
-        self, discretisation: Discretisation, shear: Shear, faces: np.ndarray
+        self, discretisation: Discretisation, shear: ShearRate, faces: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The blocks (n, moments d, velocity modes d) at this viscosity, and what its change adds to the Jacobian."""
         sizes, cells = discretisation.sizes, discretisation.mesh.face_cells[faces, 0]

@@ -12,14 +12,14 @@ from itertools import compress
 import numpy as np
 from scipy import sparse
 
+from vemstokes.algebra.assembly import block_rows, interleaved
+from vemstokes.algebra.dense import transpose
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.conditions import holds_transposed_stress
 from vemstokes.problem.fields import CellFunction
 from vemstokes.problem.problem import Problem
-from vemstokes.vem.assembly import block_rows, interleaved
 from vemstokes.vem.basis import Basis
 from vemstokes.vem.discretisation import Discretisation, Velocity
-from vemstokes.vem.element import transpose
 from vemstokes.vem.quadrature.rims import Rims, limit_from_inside
 from vemstokes.vem.quadrature.rules import face_rule
 from vemstokes.vem.space import Space

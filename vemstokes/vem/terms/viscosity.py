@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from vemstokes.algebra.dense import transpose
 from vemstokes.problem.fields import Field
-from vemstokes.vem.element import Elements, by_dof_and_axis, transpose
+from vemstokes.vem.element import Elements, by_dof_and_axis
 from vemstokes.vem.forms import Coefficient, sample, weighted_product
 from vemstokes.vem.stabilisation import stabilisation
 from vemstokes.vem.terms.term import Linearisation, Term, for_each_component

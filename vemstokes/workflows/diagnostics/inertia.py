@@ -42,8 +42,8 @@ def check_cell_reynolds_numbers(solved: Solved) -> None:
     powers = densities * speeds * mesh.cell_diameters ** (mesh.dimension - 1)
     powers *= discretisation.per_cell(discretisation.sweep(squared_remainders))
     harms = powers * numbers * (numbers > LARGEST_CELL_REYNOLDS_NUMBER) / mesh.cell_geometry.measures
-    energies = Energies.of(solved)  # a uniform flow dissipates nothing, and the drift keeps its round-off harmless
-    dissipation = energies.shear + energies.drag + 1e-4 * energies.drift
+    energies = Energies.of(solved)  # a uniform flow dissipates nothing, and the transport keeps its round-off harmless
+    dissipation = energies.shear + energies.drag + 1e-4 * energies.transport
     if integral(mesh, harms) > LARGEST_DAMPING * dissipation:
         is_harmed = harms >= largest_in_cells(mesh, harms)[0] / 2
         number, place = largest_in_cells(mesh, numbers * is_harmed)

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from vemstokes.algebra.dense import transpose
 from vemstokes.errors import SolveError
 from vemstokes.problem.fields import Field
 from vemstokes.solvers.linear import LinearSolver
 from vemstokes.solvers.stability import growth_rate
 from vemstokes.system.linear import LinearSystem
 from vemstokes.system.load import condense_load
-from vemstokes.vem.element import Elements, transpose
+from vemstokes.vem.element import Elements
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from vemstokes.analysis.solution import Solution
 from vemstokes.case.schema import AdaptSpec
 from vemstokes.errors import SolveError
 from vemstokes.mesh.refinement.planar import refine
-from vemstokes.runtime.communicator import current_team
+from vemstokes.runtime.communicator import current_comm
 from vemstokes.runtime.progress import phase, task
 from vemstokes.workflows.run.plan import Plan, plan_for
 from vemstokes.workflows.run.sharing import shared
@@ -57,9 +57,9 @@ def _with_defaults(spec: AdaptSpec) -> AdaptSpec:
 
 def _next_part(plan: Plan, record: Record, solution: Solution, spec: AdaptSpec) -> Plan | str:
     """The first rank refines, and the new mesh gets a new partition."""
-    team, indicators = current_team(), solution.mesh.cell_halo.whole(solution.cell_fields["estimate"])
-    finer = team.first_only(partial(_next_plan, plan, record, indicators, spec))
-    return team.on_first(lambda: finer if isinstance(finer, str) else None) or shared(lambda: finer)
+    comm, indicators = current_comm(), solution.mesh.cell_halo.whole(solution.cell_fields["estimate"])
+    finer = comm.first_only(partial(_next_plan, plan, record, indicators, spec))
+    return comm.on_first(lambda: finer if isinstance(finer, str) else None) or shared(lambda: finer)
 
 
 def _next_plan(plan: Plan, record: Record, indicators: np.ndarray, spec: AdaptSpec) -> Plan | str:

@@ -14,5 +14,5 @@ def check(case: Case) -> dict[str, Any]:
         assemble(plan)
     return plan.outline.to_json() | {
         "solver": {"method": plan.settings.method},
-        "memory_gb": round(peak_memory(plan.workload, plan.settings.method, plan.problem.mesh.team.size) / 1e9, 2),
+        "memory_gb": round(peak_memory(plan.workload, plan.settings.method, plan.problem.mesh.comm.size) / 1e9, 2),
     }

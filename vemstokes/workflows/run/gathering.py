@@ -27,7 +27,7 @@ def gathered(plan: Plan, solution: Solution) -> Solution:
         "cell_fields": {name: on_cells(values) for name, values in solution.cell_fields.items()},
     }
     walls = walls and walls.gathered(on_walls)
-    if mesh.team.rank > 0:
+    if mesh.comm.rank > 0:
         return solution
     problem = plan.whole_problem()
     walls = walls and replace(walls, faces=problem.mesh.boundary_faces, groups=problem.reported)

@@ -1,4 +1,4 @@
-"""What analysts ask of a solve: its matrices, and the inf-sup constant. One team member computes them alone."""
+"""What analysts ask of a solve: its matrices, and the inf-sup constant. One rank computes them alone."""
 
 import logging
 from dataclasses import replace
@@ -14,7 +14,7 @@ from vemstokes.expressions.graph import ONE
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.output.matrices import write_matrices
 from vemstokes.problem.fields import Field
-from vemstokes.runtime.communicator import current_team
+from vemstokes.runtime.communicator import current_comm
 from vemstokes.runtime.memory import require_memory
 from vemstokes.runtime.progress import phase
 from vemstokes.solvers.cost_model import peak_memory
@@ -45,7 +45,7 @@ LONGEST_COMPACT_DOMAIN = 16
 
 def execute_for_analyst(plan: Plan) -> Solution:
     """With the inf-sup constant if that is asked for. What would not fit is refused before the solve."""
-    current_team().on_first(lambda: _require_room(plan, plan.extras.inf_sup, plan.extras.matrices))
+    current_comm().on_first(lambda: _require_room(plan, plan.extras.inf_sup, plan.extras.matrices))
     solution = execute(plan)
     return _with_inf_sup(plan, solution) if plan.extras.inf_sup else solution
 
@@ -58,7 +58,7 @@ def _with_inf_sup(plan: Plan, solution: Solution) -> Solution:
     record, seconds = solution.typed_record, dict[str, float]()
     with phase("inf_sup", seconds):
         whole = gathered(plan, solution)
-        constant = current_team().on_first(lambda: _inf_sup(plan, whole))
+        constant = current_comm().on_first(lambda: _inf_sup(plan, whole))
     seconds["total"] = record.seconds["total"] + seconds["inf_sup"]
     return solution.with_record(replace(record, inf_sup=constant, seconds=record.seconds | seconds))
 

@@ -8,18 +8,20 @@ from scipy import sparse
 from vemstokes.mesh.quality.subdomains import large_faces, lines
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.problem.problem import Problem
-from vemstokes.runtime.communicator import Team
+from vemstokes.runtime.communicator import Communicator
 
 MOST_LOAD = 1.25
 """To keep a line whole, a rank may get this many times its share of the cells."""
 
 
-def choose_owners(problem: Problem, is_stretched: np.ndarray, team: Team, options: dict[str, Any]) -> np.ndarray:
+def choose_owners(
+    problem: Problem, is_stretched: np.ndarray, comm: Communicator, options: dict[str, Any]
+) -> np.ndarray:
     """(cells,). For the first rank, while the others assist the partitioner."""
     from vemstokes.solvers.petsc.partition import partition
 
     labels = lines(problem.mesh, is_stretched)
-    return with_whole_lines(partition(cell_graph(problem, is_stretched, labels), team, options), labels, team.size)
+    return with_whole_lines(partition(cell_graph(problem, is_stretched, labels), comm, options), labels, comm.size)
 
 
 def cell_graph(problem: Problem, is_stretched: np.ndarray, labels: np.ndarray) -> sparse.csr_array:

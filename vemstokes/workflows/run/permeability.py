@@ -63,8 +63,8 @@ class Experiment:
 
     def of_whole(self, ask: Callable[[Sample], Result]) -> Result:
         """What the sample on the whole mesh answers."""
-        plan, team = self._plan, self.mesh.team
-        return team.on_first(lambda: ask(Sample(plan.case, plan.whole_problem()) if self.mesh.part else self._local))
+        plan, comm = self._plan, self.mesh.comm
+        return comm.on_first(lambda: ask(Sample(plan.case, plan.whole_problem()) if self.mesh.part else self._local))
 
     def _driven(self, axis: int, replan: Callable[[Case, Problem], Plan]) -> Plan:
         case = self.of_whole(lambda sample: sample.driven(axis))
@@ -128,7 +128,7 @@ class Experiment:
             unknowns[axis], self._solvers[axis] = systems[axis].unknowns(flow.state), flow.solver
             flows |= {axis: flow} if self._keeps_flows else {}
         del solver
-        self.mesh.team.collect_garbage()
+        self.mesh.comm.collect_garbage()
         for column in columns:
             residual = systems[column].scaled_residual(unknowns[column]) / operator.scales
             for row in rows:

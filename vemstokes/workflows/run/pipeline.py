@@ -18,7 +18,7 @@ from vemstokes.case.loading import case_summary
 from vemstokes.case.schema import Case
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.problem import Problem
-from vemstokes.runtime.communicator import current_team
+from vemstokes.runtime.communicator import current_comm
 from vemstokes.runtime.mpi import import_petsc
 from vemstokes.runtime.progress import phase
 from vemstokes.solvers.hydrostatic import without_hydrostatic_part
@@ -52,7 +52,7 @@ def execute(plan: Plan) -> Solution:
         flow = solve_flow(system, plan.equations, LinearSolver(plan.settings, seconds))
         del system
         flow.discretisation.keep_elements(False)
-        flow.discretisation.mesh.team.collect_garbage()
+        flow.discretisation.mesh.comm.collect_garbage()
         with phase("analysis", seconds):
             solved, record = analysed(plan, flow)
             diagnose_solution(solved)
@@ -68,7 +68,7 @@ def working_on(case: Case) -> Iterator[None]:
 
     The threads work on batches of small matrices, where those of BLAS would only get in their way.
     """
-    with current_team().together(), case.source.locating_errors(), threadpool_limits(1):
+    with current_comm().together(), case.source.locating_errors(), threadpool_limits(1):
         yield
 
 

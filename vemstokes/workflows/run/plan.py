@@ -18,7 +18,7 @@ from vemstokes.errors import InputError
 from vemstokes.mesh.generators import find_family, grid_counts
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.problem import Problem
-from vemstokes.runtime.communicator import current_team
+from vemstokes.runtime.communicator import current_comm
 from vemstokes.runtime.progress import phase
 from vemstokes.solvers.selection import SolverSettings, choose_method, choose_routes
 from vemstokes.system.workload import Workload
@@ -42,7 +42,7 @@ NO_EXTRAS = Extras()
 class Plan:
     """A case that has passed every check that comes before the long work.
 
-    On ranks the `equations` are on this one's part of the mesh. The first rank has `stowed` the whole problem, with
+    On ranks the `equations` are on this one's part of the mesh. The first rank has `spilled` the whole problem, with
     each cell's rank.
     """
 
@@ -54,7 +54,7 @@ class Plan:
     outline: Outline
     places: Places
     extras: Extras = NO_EXTRAS
-    stowed: Callable[[], tuple[Problem, np.ndarray]] | None = None
+    spilled: Callable[[], tuple[Problem, np.ndarray]] | None = None
 
     @property
     def problem(self) -> Problem:
@@ -62,13 +62,13 @@ class Plan:
 
     def whole_problem(self) -> Problem:
         """For the first rank."""
-        return self.stowed()[0] if self.stowed else self.problem
+        return self.spilled()[0] if self.spilled else self.problem
 
     def whole(self) -> Plan:
         """For the first rank: the plan on the whole mesh."""
-        if self.stowed is None:
+        if self.spilled is None:
             return self
-        return replace(self, equations=Equations.of(self.whole_problem(), self.equations.scheme), stowed=None)
+        return replace(self, equations=Equations.of(self.whole_problem(), self.equations.scheme), spilled=None)
 
 
 def whole_plan(case: Case, mesh: Mesh | None = None, extras: Extras = NO_EXTRAS) -> Plan:
@@ -76,9 +76,9 @@ def whole_plan(case: Case, mesh: Mesh | None = None, extras: Extras = NO_EXTRAS)
     with case.source.locating_errors():
         with phase("mesh", seconds):
             if mesh is None and isinstance(case.mesh, FamilySpec):  # refuse what cannot fit before it is even made
-                is_alone = current_team().size == 1
+                is_alone = current_comm().size == 1
                 method = "iterative" if case.solver.method == "direct" and is_alone else case.solver.method
-                choose_method(method, family_workload(case.mesh, case.k), current_team())
+                choose_method(method, family_workload(case.mesh, case.k), current_comm())
             mesh = shaped(case, mesh or build_mesh(case))
             if case.adapt is not None and mesh.dimension == 3:
                 raise InputError(
@@ -105,7 +105,7 @@ def plan_for(case: Case, problem: Problem, seconds: dict[str, float]) -> Plan:
         mesh=MeshSummary(**mesh.summary()),
     )
     asked = SolverSettings((), case.solver.tolerance, case.solver.max_iterations, case.solver.petsc_options)
-    settings = choose_routes(case.solver.method, asked, workload, current_team())
+    settings = choose_routes(case.solver.method, asked, workload, current_comm())
     return Plan(case, equations, workload, settings, seconds, outline, places)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vemstokes.analysis.record import NonlinearSummary, SolverSummary
-from vemstokes.analysis.rigid_modes import without_drift
+from vemstokes.analysis.rigid_modes import without_rigid_modes
 from vemstokes.errors import SolveError
 from vemstokes.runtime.progress import task
 from vemstokes.solvers.linear import LinearSolver, Outcome
@@ -36,7 +36,7 @@ def solve_flow(stokes: LinearSystem, equations: Equations, solver: LinearSolver)
     def solve(system: LinearSystem, start: State | None = None, reduction: float = 0.0) -> tuple[State, Outcome]:
         outcome = solver.solve(system, system.unknowns(start) if start else None, reduction)
         state = system.expand(outcome.unknowns)
-        return replace(state, velocity=without_drift(discretisation, equations, state.velocity)), outcome
+        return replace(state, velocity=without_rigid_modes(discretisation, equations, state.velocity)), outcome
 
     system, (state, outcome), nonlinear = stokes, solve(stokes), None
     if not equations.is_linear:

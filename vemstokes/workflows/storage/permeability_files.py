@@ -12,7 +12,7 @@ from vemstokes.case.sample import AXES
 from vemstokes.case.schema import Case
 from vemstokes.output.files import atomic_write, exists
 from vemstokes.output.ownership import refusal
-from vemstokes.runtime.communicator import current_team
+from vemstokes.runtime.communicator import current_comm
 from vemstokes.workflows.run.permeability import Experiment
 from vemstokes.workflows.storage.destination import Destination
 from vemstokes.workflows.storage.identity import case_file
@@ -24,8 +24,8 @@ def measure_and_save(
     case: Case, axes: str | None, destination: Destination | None, report: Callable[[PermeabilityRecord], None]
 ) -> None:
     """The record is reported first, so that a failed write does not lose it."""
-    team = current_team()
-    with team.together():
+    comm = current_comm()
+    with comm.together():
         experiment = Experiment(case, axes, keeps_flows=destination is not None)
     if destination is None:
         return report(experiment.run())
@@ -46,9 +46,9 @@ def measure_and_save(
         with atomic_write(summary) as stream:
             stream.write(json.dumps(record.to_json()).encode() + b"\n")
 
-    team.on_first(check)
+    comm.on_first(check)
     record = experiment.run()
-    team.on_first(save)
+    comm.on_first(save)
     for axis, (plan, flow) in experiment.flows.items():
         save_solution(destinations[axis], flow, [stored_with(flow, entry_of(plan, {}, estimate=False))], plan)
 

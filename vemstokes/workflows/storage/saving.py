@@ -23,7 +23,7 @@ from vemstokes.output.plots.convergence import plot_adaptation
 from vemstokes.output.vtk.fields import write_fields
 from vemstokes.output.vtk.vtu import write_mesh, write_series
 from vemstokes.output.vtk.walls import write_walls
-from vemstokes.runtime.communicator import Team
+from vemstokes.runtime.communicator import Communicator
 from vemstokes.runtime.threads import thread_count
 from vemstokes.workflows.run.gathering import gathered
 from vemstokes.workflows.run.plan import Plan
@@ -43,10 +43,10 @@ def save_solution(
 ) -> None:
     """An adaptive run saves every step over the one before, so that an interrupted run keeps its latest.
 
-    The files get their names together, under one lock, so that racing runs cannot mix theirs. All members that share
+    The files get their names together, under one lock, so that racing runs cannot mix theirs. All ranks that share
     the solution's mesh call this, with its `plan`; the first alone touches the disk.
     """
-    team, is_final = solution.mesh.team, solution.typed_record.is_final
+    comm, is_final = solution.mesh.comm, solution.typed_record.is_final
 
     def whole_mesh() -> Mesh:
         return plan.whole_problem().mesh if plan else solution.mesh
@@ -56,7 +56,7 @@ def save_solution(
         return gathered(plan, solution) if plan else solution
 
     def from_whole(write: Callable[[Solution], None]) -> None:
-        team.on_first(partial(write, whole()))
+        comm.on_first(partial(write, whole()))
 
     def fields() -> None:
         write = partial(write_fields, destination.path(".vtu"), subdivisions=destination.subdivisions)
@@ -65,17 +65,17 @@ def save_solution(
         else:
             write(solution)
 
-    with held_back(destination.folder) as written, _started(fields, team) as finish_fields:
-        with team.together():
+    with held_back(destination.folder) as written, _started(fields, comm) as finish_fields:
+        with comm.together():
             write_result(destination.path(".h5"), solution, history, destination.owner, whole_mesh)
         try:
-            with team.together():
+            with comm.together():
                 finish_fields()
                 if solution.walls:  # a stored solution has none, and its file stays
                     write_walls(destination.path(WALLS), solution.mesh, solution.walls, destination.subdivisions)
-                team.on_first(partial(_write_lines, destination, solution.typed_record))
+                comm.on_first(partial(_write_lines, destination, solution.typed_record))
                 if solution.typed_record.is_adaptive:
-                    team.on_first(lambda: _write_step(destination, whole_mesh(), history, written))
+                    comm.on_first(lambda: _write_step(destination, whole_mesh(), history, written))
                 if destination.plot and is_final:
                     from_whole(partial(_draw, destination.picture))
                 if plan and plan.extras.matrices and is_final:
@@ -83,7 +83,7 @@ def save_solution(
 
                     from_whole(partial(export_matrices, destination.path(MATRICES), plan))
         finally:  # a view that fails must not cost the result
-            team.on_first(partial(_put_in_place, destination, solution, written))
+            comm.on_first(partial(_put_in_place, destination, solution, written))
 
 
 def complete_files(destination: Destination, key: str, is_adaptive: bool) -> bool:
@@ -113,10 +113,10 @@ def stored_with(solution: Solution, entry: Entry) -> Entry:
 
 
 @contextmanager
-def _started(work: Callable[[], None], team: Team) -> Iterator[Callable[[], None]]:
+def _started(work: Callable[[], None], comm: Communicator) -> Iterator[Callable[[], None]]:
     """Gives the function that finishes `work`, which has a head start if there are threads to spare, and no ranks."""
     with ThreadPoolExecutor(1) as pool:
-        yield pool.submit(copy_context().run, work).result if thread_count() > 1 and team.size == 1 else work
+        yield pool.submit(copy_context().run, work).result if thread_count() > 1 and comm.size == 1 else work
 
 
 def _is_up_to_date(path: Path, kind: str, result: Path) -> bool:

@@ -10,14 +10,14 @@ from vemstokes.analysis.record import Boundary, PeriodicFlow, Probe, Record, She
 from vemstokes.case.schema import FamilySpec, SolverSpec
 from vemstokes.errors import VemStokesError
 from vemstokes.output.hdf5.common import Entry
-from vemstokes.runtime.communicator import current_team
+from vemstokes.runtime.communicator import current_comm
 from vemstokes.workflows.run.plan import whole_plan
 from vemstokes.workflows.study.jobs import Job, lean
 
 
 def column_templates(jobs: Sequence[Job]) -> list[Entry]:
     """The entry of each job that can run, with a record of the right shape whose numbers mean nothing."""
-    return current_team().on_first(lambda: _entries(jobs))
+    return current_comm().on_first(lambda: _entries(jobs))
 
 
 def _entries(jobs: Sequence[Job]) -> list[Entry]:

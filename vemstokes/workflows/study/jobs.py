@@ -10,7 +10,7 @@ from vemstokes.case.loading import case_summary
 from vemstokes.case.schema import Case, FamilySpec
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.output.hdf5.common import Entry
-from vemstokes.runtime.communicator import current_team
+from vemstokes.runtime.communicator import current_comm
 from vemstokes.workflows.run.pipeline import prepare
 from vemstokes.workflows.run.plan import Extras, Plan
 from vemstokes.workflows.run.steps import solves
@@ -44,12 +44,12 @@ class Job:
 
 def run_job(job: Job, report: Callable[[Entry], None] = lambda entry: None) -> Entry:
     """Solve, write the files, and `report` each solve, which a failed write must not lose. Gives the last entry."""
-    team, extras = current_team(), Extras(job.estimate, job.inf_sup, bool(job.destination and job.destination.matrices))
-    with team.together():
+    comm, extras = current_comm(), Extras(job.estimate, job.inf_sup, bool(job.destination and job.destination.matrices))
+    with comm.together():
         plan = prepare(job.case, job.mesh and lean(job.mesh), extras)
     destination = _destination(job, plan.problem.mesh)
     if destination:
-        team.on_first(partial(require_room, destination, job.case.adapt is not None))
+        comm.on_first(partial(require_room, destination, job.case.adapt is not None))
     entry = job.entry or entry_of(plan, job.sweep, job.estimate)
     history = []
     for step, solution in solves(plan):
@@ -60,13 +60,13 @@ def run_job(job: Job, report: Callable[[Entry], None] = lambda entry: None) -> E
             if destination:
                 save_solution(destination, solution, history, step)
         finally:
-            team.on_first(partial(report, history[-1]))
+            comm.on_first(partial(report, history[-1]))
     return replace(entry, case=solution.case, record=record)
 
 
 def lean(mesh: Mesh) -> Mesh:
     """On ranks a copy without the geometry, which the first must not keep. One process reuses that in each solve."""
-    return replace(mesh) if current_team().size > 1 else mesh
+    return replace(mesh) if current_comm().size > 1 else mesh
 
 
 def entry_of(plan: Plan, sweep: dict[str, Any], estimate: bool) -> Entry:
@@ -74,7 +74,7 @@ def entry_of(plan: Plan, sweep: dict[str, Any], estimate: bool) -> Entry:
         mesh = None if isinstance(plan.case.mesh, FamilySpec) else plan.whole_problem().mesh
         return identify(plan.case, mesh, sweep, estimate)
 
-    return current_team().on_first(on_whole_mesh)
+    return current_comm().on_first(on_whole_mesh)
 
 
 def resume_job(job: Job) -> bool:

@@ -15,7 +15,7 @@ from vemstokes.output.hdf5.study import StudyFile, read_solves
 from vemstokes.output.ownership import require_replaceable
 from vemstokes.output.tables.series import rated
 from vemstokes.runtime import progress
-from vemstokes.runtime.communicator import current_team
+from vemstokes.runtime.communicator import current_comm
 from vemstokes.workflows.storage.report import plot_entries
 from vemstokes.workflows.study.jobs import Job, resume_job
 from vemstokes.workflows.study.sweep import shard
@@ -45,30 +45,30 @@ class StudyOptions:
 
 def run_study(jobs: Sequence[Job], options: StudyOptions, report: Callable[[Entry], None]) -> None:
     """Solve this share of the jobs. Each is stored as it ends, and reported in the study's order."""
-    team, path = current_team(), options.path
-    if team.size > 1 and options.workers > 1:
+    comm, path = current_comm(), options.path
+    if comm.size > 1 and options.workers > 1:
         raise InputError("--jobs does not go with MPI, where all ranks share each solve. Drop one of them.")
     plan = [job.entry for job in jobs if job.entry]
     place = {id(job): index for index, job in enumerate(jobs)}
     queue = deque(place[id(job)] for job in (shard(jobs, *options.share) if options.share else jobs))
-    outcomes: dict[int, Outcome] = dict(team.on_first(partial(_start, jobs, queue, options)))
+    outcomes: dict[int, Outcome] = dict(comm.on_first(partial(_start, jobs, queue, options)))
     pending = [jobs[index] for index in queue if index not in outcomes]
     file = StudyFile(path, _as_far_as_solved(plan, outcomes)) if path else None
     if file and (outcomes or not queue):
-        team.on_first(file.rewrite)
-    team.on_first(partial(_report_ready, queue, outcomes, report))
+        comm.on_first(file.rewrite)
+    comm.on_first(partial(_report_ready, queue, outcomes, report))
     with progress.counting(len(pending)) as count, closing(file) if file else nullcontext():
         for job, outcome in run_jobs(pending, options.workers):
             index = place[id(job)]
             outcomes[index] = outcome
             if isinstance(outcome, Entry) and file:
-                team.on_first(partial(file.add, outcome))
+                comm.on_first(partial(file.add, outcome))
             count(plan[index].label + ("" if isinstance(outcome, Entry) else " failed"))
-            team.on_first(partial(_report_ready, queue, outcomes, report))
+            comm.on_first(partial(_report_ready, queue, outcomes, report))
         if file:
-            team.on_first(file.close)  # so that all ranks hear of a failure
+            comm.on_first(file.close)  # so that all ranks hear of a failure
     if options.plot:
-        team.on_first(partial(plot_entries, options.plot, _as_far_as_solved(plan, outcomes)))
+        comm.on_first(partial(plot_entries, options.plot, _as_far_as_solved(plan, outcomes)))
     _raise_failures({plan[index].label: outcome for index, outcome in sorted(outcomes.items())})
 
 

@@ -15,7 +15,7 @@ from vemstokes.mesh.generators import find_family
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.output.hdf5.common import Entry
 from vemstokes.output.tables.series import merge
-from vemstokes.runtime.communicator import current_team
+from vemstokes.runtime.communicator import current_comm
 from vemstokes.solvers.selection import fits
 from vemstokes.system.workload import Workload
 from vemstokes.vem.space import Sizes
@@ -119,7 +119,7 @@ def sweep_name(jobs: Sequence[Job]) -> str:
 
 def shard(jobs: Sequence[Job], index: int, count: int) -> list[Job]:
     """Share `index` (from 1) of `count`: each job, dearest first, goes to the share that has least so far."""
-    costs = current_team().on_first(lambda: [estimated_cost(job) for job in jobs])
+    costs = current_comm().on_first(lambda: [estimated_cost(job) for job in jobs])
     loads, chosen = [0.0] * min(count, len(jobs)), []
     for number in sorted(range(len(jobs)), key=lambda number: -costs[number]):
         lightest = loads.index(min(loads))
@@ -147,20 +147,20 @@ class _JobFactory:
     def job(self, case: Case, sweep: dict[str, Any], estimate: bool, ratios: list[float] | None = None) -> Job:
         self._count += 1
         require_modest(self._count)
-        mesh = None if isinstance(case.mesh, FamilySpec) else current_team().first_only(lambda: self._mesh(case))
+        mesh = None if isinstance(case.mesh, FamilySpec) else current_comm().first_only(lambda: self._mesh(case))
 
         def identified() -> Entry:
             with case.source.locating_errors():
                 return identify(case, mesh, sweep, estimate, self._home(case) if mesh else ratios)
 
-        planned = replace(current_team().on_first(identified), is_planned=True)
+        planned = replace(current_comm().on_first(identified), is_planned=True)
         return Job(
             case, mesh, estimate=estimate, sweep=sweep, set_keys=self._set_keys, entry=planned, inf_sup=self._inf_sup
         )
 
     def dimension(self, case: Case) -> int:
         if not isinstance(case.mesh, FamilySpec):
-            return current_team().on_first(lambda: self._mesh(case).dimension)
+            return current_comm().on_first(lambda: self._mesh(case).dimension)
         with case.source.locating_errors():
             return find_family(case.mesh.family).dimension
 
@@ -200,7 +200,7 @@ def _sizes(case: Case, asked: Sequence[int]) -> list[int | list[int]]:
     with case.source.locating_errors():
         if not asked and find_family(spec.family).dimension == 3:
             workloads = {n: family_workload(spec.model_copy(update={"n": n}), case.k) for n in SOLID_SIZES}
-            fitting = current_team().on_first(  # the ranks may have different memory free
+            fitting = current_comm().on_first(  # the ranks may have different memory free
                 lambda: [
                     n
                     for n, load in workloads.items()

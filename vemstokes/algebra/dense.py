@@ -5,6 +5,10 @@ import numpy as np
 MOST_SUBSTITUTED_ROWS = 16
 
 
+def transpose(matrices: np.ndarray) -> np.ndarray:
+    return matrices.swapaxes(-1, -2)
+
+
 def inverse_cholesky(matrices: np.ndarray) -> np.ndarray:
     """The lower triangular X (n, m, m) with X A X^T = I. Raises NumPy's `LinAlgError` if an A is not definite."""
     lower = np.linalg.cholesky(matrices)

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from vemstokes.graphs import SMALL_GRAPH, breadth_first_order, connected_components
+from vemstokes.algebra.graphs import SMALL_GRAPH, breadth_first_order, connected_components
 
 
 @pytest.mark.parametrize("layout", [sparse.coo_array, sparse.csr_array])

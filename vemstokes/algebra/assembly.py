@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import sparse
 
-from vemstokes.runtime.products import with_narrow_indices
+from vemstokes.algebra.products import with_narrow_indices
 
 
 def expand_numbers(numbers: np.ndarray, size: int) -> np.ndarray:

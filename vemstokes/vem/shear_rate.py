@@ -11,7 +11,7 @@ from vemstokes.vem.quadrature.rules import cell_rule
 
 
 @dataclass(frozen=True, eq=False)
-class Shear:
+class ShearRate:
     """Of the velocity with these `modes` (cells, velocity modes, d) in the cells' `basis`."""
 
     basis: Basis
@@ -43,11 +43,11 @@ class Shear:
 
 
 @dataclass(frozen=True, eq=False)
-class MeanShear:
-    """The root mean square of a `Shear` over each cell."""
+class MeanShearRate:
+    """The root mean square of a `ShearRate` over each cell."""
 
     mesh: Mesh
-    shear: Shear
+    shear: ShearRate
 
     def __call__(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
         rule = cell_rule(self.mesh, cells, self.shear.basis.degree)

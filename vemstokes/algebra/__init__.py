@@ -1,0 +1,1 @@
+"""Dense and sparse linear algebra in batches, and graph searches. It knows nothing of meshes."""
