@@ -18,10 +18,11 @@ from scipy.sparse import csr_array, diags_array
 
 from vemstokes.mesh.curved.curves import Curves, blending, lagrange, lobatto, patch_corners, tensor_grid
 from vemstokes.mesh.curved.edges import Edges
-from vemstokes.mesh.curved.tangles import is_held_face
+from vemstokes.mesh.curved.tangles import bulge_heights, is_held_face
 from vemstokes.mesh.geometry.measures import cell_surfaces
 from vemstokes.mesh.loops import members
 from vemstokes.mesh.mesh import Mesh
+from vemstokes.mesh.topology import connected_labels
 
 TARGET = 0.4
 """The share of its straight self's Jacobian that a cone should keep. Half of that is enough."""
@@ -39,17 +40,19 @@ def relax(mesh: Mesh, tangled: np.ndarray) -> Mesh:
     """The same cells in the same domain, with the `tangled` ones mended where that can be done.
 
     At first only their own edges and vertices are loose. Each neighbour that is squeezed in turn loosens its own.
+    Where a cell cannot be made sound, nothing changes.
     """
     unknowns = _Unknowns(mesh)
     tangled, size = tangled[~unknowns.is_rigid[tangled]], BATCH[mesh.dimension]
     for start in range(0, len(tangled), size):
         loose = batch = tangled[start : start + size]
         for _ in range(MOST_LAYERS):
-            squeezed = _Cones(unknowns, loose, tangled).improve()
+            squeezed, unsound = _Cones(unknowns, loose, tangled).improve()
             if np.isin(squeezed, loose).all():
                 break
             loose = np.union1d(loose, squeezed)
-        if len(squeezed) > 2 * len(batch):  # whole layers are at fault, and the other batches would fare alike
+        unknowns.undo_around(unsound)
+        if len(unsound) > 2 * len(batch):  # whole layers are at fault, and the other batches would fare alike
             break
     return unknowns.moved_mesh()
 
@@ -80,6 +83,9 @@ class _Unknowns:
         self.corners = patch_corners(mesh.faces, faces, mesh.dimension)
         self.of_faces = np.column_stack([1 + self.corners, rims, np.where(counts == 3, 0, first_face + faces)])
 
+        self.heights = np.zeros(mesh.face_count)
+        if mesh.curves is not None:
+            self.heights[mesh.curves.faces] = bulge_heights(mesh)
         self.is_rigid = mesh.cell_faces.sum(counts[mesh.cell_faces.values] > 4) > 0  # such a face is no patch
         self.is_free[self.of_faces[mesh.cell_faces.take(np.flatnonzero(self.is_rigid)).values]] = False
         held = np.flatnonzero(is_held_face(mesh) | (counts > 4))
@@ -89,6 +95,17 @@ class _Unknowns:
         """Those (n, slots) of the cones in these cells (n,) on these faces (n,)."""
         spokes = np.searchsorted(self._spoke_keys, cells[:, None] * len(self.mesh.points) + self.corners[faces])
         return np.column_stack([self.of_faces[faces], self.first_apex + cells, self.first_spoke + spokes])
+
+    def undo_around(self, cells: np.ndarray) -> None:
+        """Take back the changes to these cells, and all that are linked to them through other cells."""
+        if not len(cells):
+            return
+        count, listed = self.mesh.cell_count, self.mesh.cell_faces
+        numbers = self.of_faces[listed.values]
+        entries, slots = np.nonzero(np.abs(self.values).max(axis=1)[numbers])
+        pairs = np.stack([listed.rows[entries], count + numbers[entries, slots]], axis=1)
+        labels = connected_labels(count + len(self.values), pairs)
+        self.values[np.isin(labels[count:], labels[cells])] = 0
 
     def moved_mesh(self) -> Mesh:
         mesh, corners = self.mesh, self.corners.shape[1]
@@ -127,12 +144,15 @@ class _Cones:
         surfaces = cell_surfaces(unknowns.straight.face_geometry, mesh.cell_faces)[cells]
         measures = np.maximum(np.abs(unknowns.straight.cell_geometry.measures), mesh.cell_geometry.measures)[cells]
         depths = np.maximum(mesh.dimension * measures / surfaces, 1e-6 * mesh.cell_diameters[cells])
+        is_tangled = np.isin(cells, tangled)
+        # A mended cell should be about as deep as it bulges, since polynomials fit a bent sliver badly.
+        depths = np.maximum(depths, is_tangled * np.maximum.reduceat(unknowns.heights[faces], entries.offsets[:-1]))
         depths = mesh.outward_signs[entries.values, None] * depths[rows, None]
         normals = unknowns.straight.face_geometry.normals[faces]
         self._frames[-1, :, :, -self._frames.shape[3] // len(RADII) :] = (depths * normals).T[:, :, None]
         self._weights = 1 / (depths * np.linalg.norm(_cofactors(self._frames, -1), axis=0))
         straight = self._jacobians(self._frames)
-        least = np.where(np.isin(cells, tangled)[rows, None], TARGET / 2, -np.inf)
+        least = np.where(is_tangled[rows, None], TARGET, -np.inf)
         self._targets = np.maximum(np.minimum(TARGET * np.minimum(straight, 1), straight), least)
         if mesh.curves is not None:
             curved = np.flatnonzero(mesh.is_curved_face[faces])
@@ -145,8 +165,8 @@ class _Cones:
         np.minimum.at(sizes, self._slots, mesh.cell_diameters[cells][rows, None])
         self._scales = sizes * np.where(self._numbers >= unknowns.first_apex, 3, 1) * self._is_open
 
-    def improve(self) -> np.ndarray:
-        """Change the unknowns for the better, and return the cells that still fall short."""
+    def improve(self) -> tuple[np.ndarray, np.ndarray]:
+        """Change the unknowns for the better, and return the cells that are still squeezed, and those not sound."""
         values = self._unknowns.values[self._numbers]
         frames, shortfalls = self._state(values)
         damping = DAMPING
@@ -163,7 +183,9 @@ class _Cones:
             else:
                 damping *= 100
         self._unknowns.values[self._numbers] = values
-        return self._cells[self._entries.sum(shortfalls.max(axis=1) >= TARGET / 2) > 0]
+        is_squeezed, is_unsound = shortfalls >= TARGET / 2, shortfalls > np.maximum(self._targets, TARGET / 2)
+        squeezed, unsound = (self._entries.sum(mask.sum(axis=1)) > 0 for mask in (is_squeezed, is_unsound))
+        return self._cells[squeezed], self._cells[unsound]
 
     def _jacobians(self, frames: np.ndarray) -> np.ndarray:
         """Those (n, q) of the `frames` (derivative, coordinate, n, q), scaled to about 1 in a good straight cell."""
