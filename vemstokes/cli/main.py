@@ -60,7 +60,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     reuse_freed_memory()
     arguments, (ranks, rank) = sys.argv[1:], launch()
-    if _is_shared_by_ranks(arguments):
+    if _is_shared_by_ranks(arguments) and sys.stdout is sys.__stdout__:
         _keep_output_to_ourselves()
     if ranks == 1:
         leave_slurm_step()
