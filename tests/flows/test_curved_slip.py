@@ -12,7 +12,7 @@ from vemstokes import InputError
 from vemstokes.mesh.curved.facets import find_facets
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.generators.solid import extrude
-from vemstokes.mesh.refinement.planar import refine
+from vemstokes.mesh.refinement import refine
 
 SLIP = {"default": "slip"}
 

@@ -7,7 +7,7 @@ from support import warnings_in
 
 from vemstokes import InputError
 from vemstokes.mesh.generators import generate
-from vemstokes.mesh.refinement.planar import refine
+from vemstokes.mesh.refinement import refine
 
 
 def through(inflow, outflow, *rest):

@@ -9,7 +9,7 @@ from support import FLOW_CASES
 
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.mesh import Group
-from vemstokes.mesh.refinement.planar import refine
+from vemstokes.mesh.refinement import refine
 
 LID = {"top": {"velocity": ["x*(1 - x)", 0]}, "default": "no-slip"}
 STIRRED = {"inner": {"velocity": ["-y + x*y*y", "x - x*x*y"]}}

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from vemstokes.mesh.curved.curves import Curves
 from vemstokes.mesh.mesh import Mesh, Part
 from vemstokes.mesh.ragged import Ragged
 
@@ -48,7 +47,7 @@ def faces_alone(mesh: Mesh, faces: np.ndarray) -> Mesh:
     points, local_points = np.unique(loops.values, return_inverse=True)
     if mesh.curves is not None:
         rows = places_in(mesh.curves.faces, faces)
-        curves = Curves(np.flatnonzero(rows >= 0), mesh.curves.bulges[rows[rows >= 0]])
+        curves = mesh.curves.take(rows[rows >= 0], np.flatnonzero(rows >= 0))
     lists = loops.with_values(local_points), Ragged.from_counts(faces[:0], faces[:0])
     return Mesh(mesh.points[points], *lists, np.full((len(faces), 2), -1), curves=curves)
 

@@ -1,7 +1,5 @@
 """From cells, each listed on its own, to shared faces; and what is connected to what."""
 
-from itertools import product
-
 import numpy as np
 from scipy.sparse import coo_array
 
@@ -78,13 +76,17 @@ def edge_curves(
     is_reversed, (starts, ends) = vertices[:, 0] > vertices[:, 1], mesh.points[vertices.T][:, :, None]
     points = starts + (ends - starts) * np.where(is_reversed[:, None], 1 - along, along)[:, :, None]
     tangents = np.repeat(ends - starts, len(along), axis=1)
-    for corners, side, backward in product((3, 4), range(4), (False, True)) if mesh.curves else ():
-        rows = np.flatnonzero(
-            mesh.is_curved_face[faces] & (mesh.faces.counts[faces] == corners) & (is_reversed == backward)
-        )
-        rows = rows[mesh.faces.values[mesh.faces.offsets[faces[rows]] + min(side, corners - 1)] == vertices[rows, 0]]
-        if side < corners and len(rows):
-            surface = mesh.surface(faces[rows], edge_parameters(corners, side, 1 - along if backward else along))
-            direction = np.diff(edge_parameters(corners, side, np.arange(2)))[:, 0]
-            points[rows], tangents[rows] = surface.points, np.tensordot(direction, np.stack(surface.tangents), 1)
+    if mesh.curves is None or not len(curved := np.flatnonzero(mesh.is_curved_face[faces])):
+        return points, tangents
+    loops, stations = mesh.faces.take(faces[curved]), mesh.curves.stations_of(mesh.faces, faces[curved])
+    entries = np.flatnonzero(loops.values == vertices[curved, 0][loops.rows])
+    low, high, sizes = stations[entries], stations[loops.successors[entries]], stations[loops.offsets[1:] - 1] // 1 + 1
+    spans = np.stack([sizes, low, np.where(high > low, high, sizes), is_reversed[curved]], axis=1)
+    kinds, labels = np.unique(spans, axis=0, return_inverse=True)
+    for label, (size, start, end, backward) in enumerate(kinds):
+        rows, side = curved[labels.ravel() == label], (int(size), int(start))
+        shares = start % 1 + (end - start) * (1 - along if backward else along)
+        surface = mesh.surface(faces[rows], edge_parameters(*side, shares))
+        direction = np.diff(edge_parameters(*side, np.array([0, end - start])))[:, 0]
+        points[rows], tangents[rows] = surface.points, np.tensordot(direction, np.stack(surface.tangents), 1)
     return points, tangents

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from vemstokes.mesh.mesh import Group, Mesh
-from vemstokes.mesh.refinement.planar import Refinement
+from vemstokes.mesh.refinement import Refinement
 from vemstokes.mesh.topology import connected_labels, neighbour_pairs
 from vemstokes.problem.conditions import Condition, StressForm
 from vemstokes.problem.exact import KEY, ExactSolution

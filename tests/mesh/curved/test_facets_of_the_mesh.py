@@ -8,7 +8,7 @@ from shapes import ring, solve_on
 from support import ROOT
 
 import vemstokes
-from vemstokes.mesh.refinement.planar import refine
+from vemstokes.mesh.refinement import refine
 
 NAMED = ROOT / "tests/inputs/slip-named.yaml"
 SHAFT = {"inner": {"velocity": ["-y", "x"]}, "outer": "slip"}

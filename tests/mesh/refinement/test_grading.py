@@ -4,7 +4,7 @@ import numpy as np
 
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.locate import locate
-from vemstokes.mesh.refinement.planar import refine
+from vemstokes.mesh.refinement import refine
 from vemstokes.mesh.topology import neighbour_pairs
 
 

@@ -12,7 +12,7 @@ from support import ROOT, warnings_in
 import vemstokes
 from vemstokes.mesh.generators.solid import extrude
 from vemstokes.mesh.mesh import Group
-from vemstokes.mesh.refinement.planar import refine
+from vemstokes.mesh.refinement import refine
 from vemstokes.workflows.run.pipeline import prepare
 
 PIPE = ROOT / "tests/inputs/faceted-pipe.yaml"

@@ -8,7 +8,7 @@ import vemstokes
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.mesh import Group
 from vemstokes.mesh.ragged import Ragged
-from vemstokes.mesh.refinement.planar import refine
+from vemstokes.mesh.refinement import refine
 from vemstokes.mesh.topology import connect_polygons
 from vemstokes.meshfiles.raw import RawMesh
 from vemstokes.meshfiles.repair.sequence import repaired

@@ -24,10 +24,30 @@ class Curves:
     A bulge is the displacement from the (bi)linear patch through the vertices. It is the polynomial of `degree` in each
     parameter with these values at `tensor_grid(lobatto(degree), d - 1)`. A quadrilateral that is not planar is curved,
     even with no bulge. Faces that share an edge give it one shape, so all faces at a bent edge are curved.
+
+    Refinement in 3D leaves hanging vertices on the sides of patches. `stations` (c, longest loop) then say where each
+    vertex is: the number of its side plus its share of the way along it. They start at 0, and -1 pads a row.
     """
 
     faces: np.ndarray
     bulges: np.ndarray
+    stations: np.ndarray | None = None
+
+    def stations_of(self, loops: Ragged, faces: np.ndarray) -> np.ndarray:
+        """Those of all vertices of curved faces (n,), face after face."""
+        if self.stations is None:
+            entries = loops.positions(faces)
+            return (entries.values - loops.offsets[faces][entries.rows]).astype(float)
+        stations = self.stations[np.searchsorted(self.faces, faces)]
+        return stations[stations >= 0]
+
+    def corners_of(self, loops: Ragged, faces: np.ndarray) -> Ragged:
+        """The loops of curved faces (n,) without their hanging vertices."""
+        return loops.take(faces).keep(self.stations_of(loops, faces) % 1 == 0)
+
+    def take(self, rows: np.ndarray, faces: np.ndarray) -> Curves:
+        """Some `rows`, as those of other `faces`."""
+        return Curves(faces, self.bulges[rows], None if self.stations is None else self.stations[rows])
 
     @property
     def degree(self) -> int:
@@ -66,7 +86,7 @@ class Surface:
 
 def sample(points: np.ndarray, loops: Ragged, curves: Curves, faces: np.ndarray, parameters: np.ndarray) -> Surface:
     """The curved faces (n,) of a mesh with these points and face `loops`, at `parameters` (d - 1, q)."""
-    corners = points[patch_corners(loops, faces, points.shape[1])]
+    corners = points[patch_corners(curves.corners_of(loops, faces), np.arange(len(faces)), points.shape[1])]
     spokes = corners - corners[:, :1]
 
     def at(along: int | None) -> np.ndarray:

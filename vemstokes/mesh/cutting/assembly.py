@@ -10,7 +10,7 @@ from vemstokes.mesh.cutting.arcs import Arcs
 from vemstokes.mesh.cutting.pieces import Pieces
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged
-from vemstokes.mesh.refinement.planar import inherit
+from vemstokes.mesh.refinement.result import inherit
 from vemstokes.mesh.topology import connect_labelled, drop_unused_points
 
 

@@ -6,7 +6,7 @@ from vemstokes.errors import InputError, format_point
 from vemstokes.mesh.curved.curves import lobatto, tensor_grid
 from vemstokes.mesh.cutting.shapes import Key, LevelSetFunction, Scene
 from vemstokes.mesh.mesh import Mesh
-from vemstokes.mesh.refinement.planar import refine
+from vemstokes.mesh.refinement import refine
 
 GLANCE, CLOSE_LOOK = (np.array([0.13, 0.52, 0.89]), 1.0), (lobatto(6), 0.25)
 """Where a cell's bounding box is sampled along each axis, and the share of its diagonal that a sample answers for.

@@ -1,13 +1,12 @@
 """Local refinement of a 2D mesh. A hanging node simply becomes a vertex of the neighbour, and curves are followed."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from vemstokes.mesh.curved.curves import Curves, lobatto
-from vemstokes.mesh.mesh import Group, Mesh
+from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.refinement.chords import best_chords
+from vemstokes.mesh.refinement.result import Refinement, spread
 from vemstokes.mesh.topology import neighbour_pairs
 
 LARGEST_SIZE_RATIO = 2.5
@@ -15,26 +14,10 @@ LARGEST_SIZE_RATIO = 2.5
 _MIDDLE = np.array([[0.5]])
 
 
-@dataclass(frozen=True)
-class Refinement:
-    """The finer mesh, the parent of each of its cells and faces (-1 for a new face), and its periodic pairs (n, 2)."""
-
-    mesh: Mesh
-    cell_parents: np.ndarray
-    face_parents: np.ndarray
-    periodic: np.ndarray
-
-
 def refine(mesh: Mesh, marked: np.ndarray, periodic: np.ndarray | None = None) -> Refinement:
     """Cut the `marked` cells (cells,) in two and then in two again, which halves their size."""
     first = bisect(mesh, marked, np.empty((0, 2), dtype=int) if periodic is None else periodic)
-    second = bisect(first.mesh, marked[first.cell_parents], first.periodic)
-    face_parents = np.append(first.face_parents, -1)[second.face_parents]
-    return Refinement(second.mesh, first.cell_parents[second.cell_parents], face_parents, second.periodic)
-
-
-def inherit(groups: tuple[Group, ...], parents: np.ndarray) -> tuple[Group, ...]:
-    return tuple(Group(group.name, np.flatnonzero(np.isin(parents, group.members)), group.number) for group in groups)
+    return first.then(bisect(first.mesh, marked[first.cell_parents], first.periodic))
 
 
 def bisect(mesh: Mesh, marked: np.ndarray, periodic: np.ndarray) -> Refinement:
@@ -60,14 +43,12 @@ def bisect(mesh: Mesh, marked: np.ndarray, periodic: np.ndarray) -> Refinement:
     face_parents = np.concatenate([np.arange(mesh.face_count), halved, np.full(len(cut), -1)])
     middles, curves = _halve(mesh, halved)
     points = np.vstack([mesh.points, middles])
-    ancestors = np.append(np.arange(mesh.face_count) if mesh.ancestors is None else mesh.ancestors, -1)[face_parents]
-    groups = inherit(mesh.boundaries, face_parents), inherit(mesh.regions, cell_parents)
-    finer = Mesh(points, Ragged.from_matrix(faces), cell_faces, face_cells, *groups, mesh.origin, mesh.sources, curves)
-    finer = replace(finer, ancestors=ancestors, has_true_corners=mesh.has_true_corners)
+    finer = Mesh(points, Ragged.from_matrix(faces), cell_faces, face_cells, curves=curves)
     # Partners run in opposite directions, so the first half of one meets the second half of the other.
     ours, theirs = periodic[is_halved[periodic[:, 0]]].T
     halves = np.stack([[ours, second_halves[theirs]], [second_halves[ours], theirs]]).transpose(0, 2, 1)
-    return Refinement(finer, cell_parents, face_parents, np.vstack([periodic[~is_halved[periodic[:, 0]]], *halves]))
+    pairs = np.vstack([periodic[~is_halved[periodic[:, 0]]], *halves])
+    return Refinement.of(mesh, finer, cell_parents, face_parents, pairs)
 
 
 def _outlines(mesh: Mesh, cells: np.ndarray, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -122,7 +103,4 @@ def _with_larger_neighbours(mesh: Mesh, marked: np.ndarray, periodic: np.ndarray
     links = np.vstack([neighbour_pairs(mesh), mesh.face_cells[periodic, 0]])
     small, large = np.vstack([links, links[:, ::-1]]).T
     is_steep = mesh.cell_diameters[large] > LARGEST_SIZE_RATIO * mesh.cell_diameters[small]
-    small, large, marked = small[is_steep], large[is_steep], marked.copy()
-    while (spreading := marked[small] & ~marked[large]).any():
-        marked[large[spreading]] = True
-    return marked
+    return spread(marked, small[is_steep], large[is_steep])

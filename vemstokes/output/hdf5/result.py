@@ -106,6 +106,8 @@ def _write_mesh(group: h5py.Group, mesh: Mesh) -> None:
         group[f"{name}/offsets"], group[f"{name}/values"] = ragged.offsets, ragged.values
     if mesh.curves is not None:
         group["curves/faces"], group["curves/bulges"] = mesh.curves.faces, mesh.curves.bulges
+        if mesh.curves.stations is not None:
+            group["curves/stations"] = mesh.curves.stations
     if mesh.ancestors is not None:
         group["ancestors"] = mesh.ancestors
     if mesh.has_true_corners:
@@ -128,7 +130,7 @@ def _read_mesh(group: h5py.Group) -> Mesh:
         boundaries=groups("boundaries"),
         regions=groups("regions"),
         origin=json.loads(group["origin"][()]),
-        curves=Curves(group["curves/faces"][()], group["curves/bulges"][()]) if "curves" in group else None,
+        curves=Curves(**{name: array[()] for name, array in group["curves"].items()}) if "curves" in group else None,
         ancestors=group["ancestors"][()] if "ancestors" in group else None,
         has_true_corners="has_true_corners" in group.attrs,
     )

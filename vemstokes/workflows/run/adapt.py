@@ -11,7 +11,7 @@ from vemstokes.analysis.record import Record
 from vemstokes.analysis.solution import Solution
 from vemstokes.case.schema import AdaptSpec
 from vemstokes.errors import SolveError
-from vemstokes.mesh.refinement.planar import refine
+from vemstokes.mesh.refinement import refine
 from vemstokes.runtime.communicator import current_comm
 from vemstokes.runtime.progress import phase, task
 from vemstokes.workflows.run.plan import Plan, plan_for
