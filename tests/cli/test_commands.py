@@ -127,7 +127,6 @@ def test_an_adaptive_run_keeps_its_steps_and_a_mesh_to_reuse(cli):
         (("run", "case.yaml", "--output", "case.yaml/inside"), "cannot write"),
         (("run", "case.yaml", "--format", "xml"), "latex"),
         (("run", "case.yaml", "--set", "mesh.family=cubes"), "3D"),
-        (("run", "case.yaml", "--set", "mesh.family=cubes", "--set", "adapt.steps=2"), "2D only"),
         (("run", "case.yaml", "--resume"), "--sweep"),
         (("convergence", "--k", "0..2"), "k"),
         (("convergence", "--k", "4..1"), "1..4"),

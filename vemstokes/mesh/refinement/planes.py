@@ -71,7 +71,7 @@ def _apart(contacts: Ragged, priorities: np.ndarray, is_free: np.ndarray) -> np.
 
 
 def _choose_planes(mesh: EditableMesh, cells: np.ndarray, attempts: np.ndarray) -> Planes:
-    """Near each centroid and across a long direction, clear of the vertices, and parallel to faces where that is as good.
+    """Near each centroid and across a long direction, clear of the vertices, and preferably parallel to faces.
 
     Each attempt (n,) takes the next best plane.
     """
@@ -194,7 +194,7 @@ def _split_faces(mesh: EditableMesh, faces: np.ndarray, planes: Planes) -> np.nd
 
 
 def _chain(rows: np.ndarray, starts: np.ndarray, ends: np.ndarray, count: int) -> tuple[Ragged, np.ndarray]:
-    """The loops of those of `count` rows whose directed edges make one simple loop, and which rows (count,) they are."""
+    """The loops of those of `count` rows whose directed edges make one simple loop, and which (count,) they are."""
     if not len(rows):
         return Ragged.from_lists([]), np.zeros(count, dtype=bool)
     size, counts = max(starts.max(), ends.max()) + 1, np.bincount(rows, minlength=count)

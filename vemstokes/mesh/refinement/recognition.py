@@ -21,7 +21,7 @@ class Outlines:
     """n faces as triangles or quadrilaterals: `sizes` (n,) is 3 or 4, and 0 for any other face.
 
     `corners` and `middles` (n, 4) are entries of the mesh's loops; a middle is -1 where the side after that corner has
-    no vertex there. `can_split` (n,) if all such sides have no vertex at all. `stations` are for all the mesh's entries.
+    no vertex there. `can_split` (n,) if all such sides have no vertex at all. `stations` are for all entries.
     """
 
     sizes: np.ndarray

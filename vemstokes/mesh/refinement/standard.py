@@ -77,7 +77,7 @@ def _quarters(size: int) -> np.ndarray:
 
 
 def _points_on(mesh: EditableMesh, faces: np.ndarray, corners: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """The points (n, q, 3) of faces (n,) with these `shares` (q, size) of their `corners` (n, size), which are entries."""
+    """The points (n, q, 3) of faces (n,) with these `shares` (q, size) of their `corners` (n, size) in `loops`."""
     points, rows = shares @ mesh.points[mesh.loops.values[corners]], mesh.bulge_rows[faces]
     points[rows >= 0] += lagrange(mesh.degree, patch_parameters(shares)) @ mesh.bulges[rows[rows >= 0]]
     return points

@@ -80,10 +80,6 @@ def whole_plan(case: Case, mesh: Mesh | None = None, extras: Extras = NO_EXTRAS)
                 method = "iterative" if case.solver.method == "direct" and is_alone else case.solver.method
                 choose_method(method, family_workload(case.mesh, case.k), current_comm())
             mesh = shaped(case, mesh or build_mesh(case))
-            if case.adapt is not None and mesh.dimension == 3:
-                raise InputError(
-                    "Refinement works in 2D only. Remove `adapt`; --estimate shows where to refine.", ("adapt",)
-                )
             problem = build_problem(case, mesh)
             _check_probes(case, mesh)
             check_lines(case, mesh)
