@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vemstokes.mesh.curved.curves import Curves
 from vemstokes.mesh.loops import members, norm, without_repeats
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.meshfiles.direction import run_alike
@@ -49,10 +50,14 @@ class FaceNodes:
 
 @dataclass(frozen=True, eq=False)
 class BentFaces:
-    """Faces by their vertex `loops`, with `bulges` (faces, nodes, d) as in `Curves`."""
+    """Faces by their vertex `loops`, with `bulges` (faces, nodes, d) and any `stations` (values,) as in `Curves`."""
 
     loops: Ragged
     bulges: np.ndarray
+    stations: np.ndarray | None = None
+
+    def as_curves(self, faces: np.ndarray) -> Curves:
+        return Curves.on_loops(faces, self.bulges, self.loops, self.stations)
 
     @property
     def dimension(self) -> int:
@@ -66,8 +71,8 @@ class BentFaces:
     def merged(self, targets: np.ndarray) -> BentFaces:
         """With `targets[p]` for each point p. A quadrilateral that loses an edge turns to have that edge last."""
         loops, bulges = self.loops.with_values(targets[self.loops.values]), self.bulges.copy(order="C")
-        if self.dimension == 2:
-            return BentFaces(loops, bulges)
+        if self.dimension == 2 or self.stations is not None:
+            return BentFaces(loops, bulges, self.stations)
         grids = _as_grids(bulges)
         for _ in range(3):
             is_empty = loops.values == loops.values[loops.successors]
@@ -92,10 +97,13 @@ class BentFaces:
         is_mirrored = ~run_alike(loops, faces.take(bent), self.dimension)
         grids = _as_grids(bulges)
         grids[is_mirrored] = grids[is_mirrored, ::-1]
-        rows = loops.rows
-        mirrors = loops.offsets[rows] + (1 + loops.offsets[rows] - np.arange(len(rows))) % loops.counts[rows]
-        vertices = np.where(is_mirrored[rows], loops.values[mirrors], loops.values)
-        return bent, BentFaces(loops.with_values(vertices), bulges)
+        rows, stations = loops.rows, np.arange(len(loops.values)) - loops.offsets[loops.rows]
+        if self.stations is not None:
+            stations = self.stations[self.loops.positions(patches).values]
+        sizes = stations[loops.offsets[1:] - 1] // 1 + 1
+        stations = np.where(is_mirrored[rows], (1 - stations) % sizes[rows], stations)
+        order = np.lexsort([stations, rows])
+        return bent, BentFaces(loops.with_values(loops.values[order]), bulges, stations[order])
 
 
 def _as_grids(bulges: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from vemstokes.mesh.curved.curves import (
     patch_corners,
     tensor_grid,
 )
+from vemstokes.mesh.curved.fans import fanned
 from vemstokes.mesh.curved.tangles import is_held_face
 from vemstokes.mesh.curved.untangling import untangle
 from vemstokes.mesh.geometry.measures import diameters
@@ -49,6 +50,13 @@ def bend(mesh: Mesh, levels: Sequence[LevelSet]) -> Mesh:
 
     A vertex or an edge that several surfaces share, flat boundaries and interfaces included, stays on all of them.
     """
+    if mesh.curves is not None and mesh.curves.stations is not None:
+        if max(_largest_miss(mesh, level) for level in levels) < LARGEST_MISS and all(
+            mesh.is_curved_face[level.faces].all() for level in levels
+        ):
+            return mesh  # it was bent so before it was refined
+        mesh, parents = fanned(mesh)
+        levels = [replace(level, faces=np.flatnonzero(np.isin(parents, level.faces))) for level in levels]
     for degree in DEGREES[mesh.dimension]:
         bent = _bend(mesh, levels, degree)
         if (miss := max(_largest_miss(bent, level) for level in levels)) < LARGEST_MISS:
@@ -102,7 +110,7 @@ def _bend(mesh: Mesh, levels: Sequence[LevelSet], degree: int) -> Mesh:
 
 def straightened(mesh: Mesh) -> Mesh:
     """The mesh by its corners. A warped quadrilateral remains a bilinear patch."""
-    if mesh.curves is None:
+    if (mesh := fanned(mesh)[0]).curves is None:
         return mesh
     faces, bulges = mesh.curves.faces, np.zeros((len(mesh.curves.faces), 2 ** (mesh.dimension - 1), mesh.dimension))
     is_warped = _is_curved(mesh, mesh.points, faces, bulges, ())

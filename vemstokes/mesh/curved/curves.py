@@ -33,6 +33,14 @@ class Curves:
     bulges: np.ndarray
     stations: np.ndarray | None = None
 
+    @classmethod
+    def on_loops(cls, faces: np.ndarray, bulges: np.ndarray, loops: Ragged, stations: np.ndarray | None) -> Curves:
+        """Given the faces' `loops`, and the `stations` (values,) of their vertices."""
+        if stations is None or not (stations % 1).any():
+            return cls(faces, bulges)
+        entries, is_true = loops.with_values(np.arange(len(stations))).padded()
+        return cls(faces, bulges, np.where(is_true, stations[entries], -1))
+
     def stations_of(self, loops: Ragged, faces: np.ndarray) -> np.ndarray:
         """Those of all vertices of curved faces (n,), face after face."""
         if self.stations is None:
@@ -104,6 +112,16 @@ def patch_corners(loops: Ragged, faces: np.ndarray, dimension: int) -> np.ndarra
     """The vertices (n, 2 or 4) of edges, triangles or quadrilaterals, in the order of `tensor_grid([0, 1], d - 1)`."""
     places = np.array([0, 1] if dimension == 2 else [0, 3, 1, 2])
     return loops.values[loops.offsets[faces, None] + np.minimum(places, loops.counts[faces, None] - 1)]
+
+
+def patch_parameters(shares: np.ndarray) -> np.ndarray:
+    """The places (d - 1, q) on a face's patch of the points with these `shares` (q, vertices) of its vertices."""
+    first, second, *others = shares.T
+    if not others:
+        return second[None]
+    if len(others) == 1:
+        return np.stack([second / np.where(others[0] < 1, first + second, 1), others[0]])
+    return np.stack([second + others[0], others[0] + others[1]])
 
 
 @cache

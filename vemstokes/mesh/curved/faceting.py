@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from vemstokes.mesh.curved.curves import patch_parameters
+from vemstokes.mesh.curved.fans import fanned
 from vemstokes.mesh.geometry.lattice import Lattice, label_nodes, lattice
 from vemstokes.mesh.geometry.measures import diameters
 from vemstokes.mesh.mesh import Mesh
@@ -28,16 +30,18 @@ def faceted_with_parents(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
     """Also gives the face of `mesh` (faces,) that each new one is part of."""
     if mesh.curves is None:
         return mesh, np.arange(mesh.face_count)
-    if (count := parts_per_side(mesh)) == 1 or not len(mesh.curves.faces):
+    # A warped face with hanging vertices is no polygon that a viewer could draw.
+    if ((count := parts_per_side(mesh)) == 1 and mesh.curves.stations is None) or not len(mesh.curves.faces):
         return replace(mesh, curves=None), np.arange(mesh.face_count)
-    points, facets, parents = _facets(mesh, mesh.curves.faces, count)
+    mesh, wholes = fanned(mesh)
+    points, facets, parents = _facets(mesh, np.flatnonzero(mesh.is_curved_face), count)
     flat = np.flatnonzero(~mesh.is_curved_face)
     points, faces = drop_unused_points(points, Ragged.concatenate([mesh.faces.take(flat), Ragged.from_matrix(facets)]))
     parents = np.concatenate([flat, parents])
     children = Ragged.from_pairs(parents, np.arange(len(parents)), mesh.face_count)
     sides = children.take(mesh.cell_faces.values).reversed(mesh.outward_signs < 0)
     cell_faces = Ragged(sides.offsets[mesh.cell_faces.offsets], sides.values)
-    return Mesh(points, faces, cell_faces, mesh.face_cells[parents]), parents
+    return Mesh(points, faces, cell_faces, mesh.face_cells[parents]), wholes[parents]
 
 
 def parts_per_side(mesh: Mesh) -> int:
@@ -68,16 +72,6 @@ def _facets(mesh: Mesh, curved: np.ndarray, count: int) -> tuple[np.ndarray, np.
     simplices = np.vstack(facets)
     is_true = (simplices != np.roll(simplices, 1, axis=1)).all(axis=1)
     return np.vstack([mesh.points, np.vstack(places)[firsts]]), simplices[is_true], np.concatenate(parents)[is_true]
-
-
-def patch_parameters(shares: np.ndarray) -> np.ndarray:
-    """The places (d - 1, q) on a face's patch of the points with these `shares` (q, vertices) of its vertices."""
-    first, second, *others = shares.T
-    if not others:
-        return second[None]
-    if len(others) == 1:
-        return np.stack([second / np.where(others[0] < 1, first + second, 1), others[0]])
-    return np.stack([second + others[0], others[0] + others[1]])
 
 
 def _tied_to_vertices(mesh: Mesh, vertices: np.ndarray, cut: Lattice, nodes: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from vemstokes.errors import InputError, format_point
 from vemstokes.mesh.curved.curves import Curves
 from vemstokes.mesh.curved.edges import Edges
+from vemstokes.mesh.curved.fans import fanned
 from vemstokes.mesh.curved.merging import merge_tangled
 from vemstokes.mesh.curved.relaxation import relax
 from vemstokes.mesh.curved.tangles import find_tangles, is_held_face, tangled_cells
@@ -26,7 +27,7 @@ def untangle(mesh: Mesh, remedy: str, label: str = "", key: tuple[str, ...] = ()
     firsts = np.arange(mesh.cell_count)
     if not len(cells := tangled_cells(mesh)):
         return mesh, firsts
-    bent, left = _bent(mesh, cells)
+    bent, left = _bent(fanned(mesh)[0], cells)
     if len(left) < len(cells):
         count, place = len(cells) - len(left), _place(mesh, np.setdiff1d(cells, left)[0])
         log.warning("%sMended %s by bending inner faces; one was near %s.", label, _tangled(count), place)

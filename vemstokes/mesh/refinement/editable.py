@@ -35,9 +35,10 @@ class EditableMesh:
         cells, faces, _ = self.sides(np.arange(len(self.cell_parents)))
         curved, curves = np.flatnonzero(self.bulge_rows >= 0), None
         if len(curved):
-            entries, is_true = self.loops.positions(curved).padded()
-            stations = np.where(is_true, self.stations[entries], -1) if (self.stations[entries] % 1).any() else None
-            curves = Curves(curved, self.bulges[self.bulge_rows[curved]], stations)
+            entries = self.loops.positions(curved)
+            curves = Curves.on_loops(
+                curved, self.bulges[self.bulge_rows[curved]], entries, self.stations[entries.values]
+            )
         bare = Mesh(
             self.points, self.loops, Ragged.from_counts(np.bincount(cells), faces), self.face_cells, curves=curves
         )

@@ -155,7 +155,7 @@ def _crossings(heights: np.ndarray, loops: Ragged) -> tuple[np.ndarray, np.ndarr
     """Which loops (n,) have vertices on both sides, and which (n,) lie on one side or meet the plane just twice."""
     signs, (low, high) = np.sign(heights), ranges(loops, heights)
     is_crossed, meetings = (low < 0) & (high > 0), loops.sum((signs == 0) | (signs * signs[loops.successors] < 0))
-    return is_crossed, np.where(is_crossed, meetings == 2, low < high)
+    return is_crossed, np.where(is_crossed, meetings == 2, (low < 0) | (high > 0))
 
 
 def _split_with_partners(mesh: EditableMesh, faces: np.ndarray, planes: Planes) -> None:

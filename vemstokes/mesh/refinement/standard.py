@@ -4,8 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from vemstokes.mesh.curved.curves import blending, edge_parameters, lagrange, lobatto, tensor_grid
-from vemstokes.mesh.curved.faceting import patch_parameters
+from vemstokes.mesh.curved.curves import blending, edge_parameters, lagrange, lobatto, patch_parameters, tensor_grid
 from vemstokes.mesh.loops import norm
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.refinement.editable import EditableMesh

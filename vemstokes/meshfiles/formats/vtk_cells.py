@@ -13,7 +13,7 @@ from vemstokes.meshfiles.formats import shapes
 from vemstokes.meshfiles.formats.elements import ElementTable, grouped, joined
 from vemstokes.meshfiles.formats.numbers import Numbers, Walk, spans
 from vemstokes.meshfiles.formats.source import MeshFile
-from vemstokes.meshfiles.formats.vtk_curves import CURVE_ARRAYS, stored_curves
+from vemstokes.meshfiles.formats.vtk_curves import CURVE_ARRAYS, STATIONS, stored_curves
 from vemstokes.meshfiles.formats.vtk_layouts import node_layout
 from vemstokes.meshfiles.raw import RawMesh
 
@@ -135,7 +135,8 @@ def vtk_mesh(source: MeshFile, pieces: list[Piece]) -> RawMesh:
             if len(arrays) < len(CURVE_ARRAYS) or raw.bent_faces is not None:
                 raise source.error(f"it needs one each of the arrays {' and '.join(CURVE_ARRAYS)}.", "Write it again.")
             points = range(first, first + len(piece.points))
-            raw.bent_faces = stored_curves(arrays[0], arrays[1], points, elements.dimension)
+            stations = piece.field_data[STATIONS].load() if STATIONS in piece.field_data else None
+            raw.bent_faces = stored_curves(arrays[0], arrays[1], stations, points, elements.dimension)
     return raw
 
 

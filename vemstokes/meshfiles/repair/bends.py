@@ -90,7 +90,7 @@ def _stored_bends(draft: Draft, stored: BentFaces) -> BentFaces:
     loops = stored.loops.with_values(draft.point_numbers[stored.loops.values])
     if (loops.values < 0).any() or not (np.abs(stored.bulges) <= LARGEST_COORDINATE).all():
         raise InputError(f"{draft.label}: its curved faces do not fit its cells. Write it again, {BY_CORNERS}")
-    return BentFaces(loops, stored.bulges[:, :, draft.axes])
+    return BentFaces(loops, stored.bulges[:, :, draft.axes], stored.stations)
 
 
 def _read_nodes(draft: Draft, raw: RawMesh, twins: np.ndarray) -> _Nodes:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from vemstokes.errors import InputError, format_point
-from vemstokes.mesh.curved.curves import Curves
 from vemstokes.mesh.curved.untangling import untangle
 from vemstokes.mesh.geometry.measures import cell_surfaces
 from vemstokes.mesh.loops import members
@@ -32,7 +31,7 @@ def with_curves(draft: Draft, mesh: Mesh) -> Mesh:
         return mesh
     vertices = mesh.faces.values.copy()
     vertices[mesh.faces.positions(faces).values] = (np.cumsum(used) - 1)[bends.loops.values]
-    return replace(mesh, faces=mesh.faces.with_values(vertices), curves=Curves(faces, bends.bulges))
+    return replace(mesh, faces=mesh.faces.with_values(vertices), curves=bends.as_curves(faces))
 
 
 def untangled(draft: Draft, mesh: Mesh) -> Mesh:

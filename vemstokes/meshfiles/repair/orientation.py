@@ -3,7 +3,7 @@
 import numpy as np
 
 from vemstokes.errors import format_point
-from vemstokes.mesh.curved.curves import Curves, gauss_grid, sample
+from vemstokes.mesh.curved.curves import gauss_grid, sample
 from vemstokes.mesh.geometry.polygons import vector_areas
 from vemstokes.mesh.loops import combinations, dot, norm
 from vemstokes.mesh.ragged import Ragged
@@ -78,7 +78,7 @@ def _measure(draft: Draft, is_inward: np.ndarray) -> tuple[np.ndarray, np.ndarra
     by_corners = draft.cell_sides.sum(np.where(is_inward, -cones, cones)) / draft.dimension
     if draft.bends is not None:  # by its corners, a thin curved cell may be flat or inside out
         rows, bends = draft.bends.on(draft.sides)
-        curves = Curves(np.arange(len(rows)), bends.bulges)
+        curves = bends.as_curves(np.arange(len(rows)))
         parameters, weights = gauss_grid(3 * curves.degree // 2 + 1, draft.dimension - 1)
         surface = sample(draft.points, bends.loops, curves, curves.faces, parameters)
         spokes, vectors = surface.spokes + (surface.anchors - anchors[draft.cells[rows]])[:, None], surface.areas

@@ -6,7 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from vemstokes.mesh.curved.faceting import parts_per_side, patch_parameters
+from vemstokes.mesh.curved.curves import patch_parameters
+from vemstokes.mesh.curved.faceting import parts_per_side
+from vemstokes.mesh.curved.fans import fanned
 from vemstokes.mesh.geometry.lattice import Lattice, label_nodes, lattice
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged
@@ -40,8 +42,8 @@ class Subdivision:
     """
 
     def __init__(self, mesh: Mesh, count: int) -> None:
-        dimension = mesh.dimension
-        self._straight = straight = mesh if mesh.curves is None else replace(mesh, curves=None)
+        dimension, (plain, self._face_parents) = mesh.dimension, fanned(mesh)
+        self._straight = straight = plain if plain.curves is None else replace(plain, curves=None)
         corners, tilings = (
             (mesh.points, _planar_tiles(straight)) if dimension == 2 else _solid_tiles(straight, mesh.comm)
         )
@@ -60,11 +62,15 @@ class Subdivision:
             types.append(np.full(len(pieces[-1]), _TYPES[dimension, tiles.shape[1]]))
         self.grid = Grid(np.vstack(points), Ragged.concatenate(pieces), np.concatenate(types))
         self.point_cells = np.concatenate(point_cells)
-        if mesh.curves is not None and len(mesh.curves.faces):
-            self._bend(mesh, mesh.curves.faces)
+        if plain.curves is not None and len(plain.curves.faces):
+            self._bend(plain, plain.curves.faces)
 
-    def labels(self, faces: np.ndarray, more: Sequence[Block] = ()) -> tuple[np.ndarray, np.ndarray]:
-        """A number (points,) that a point shares with its copies, and the numbers that lie on `more` and on `faces`."""
+    def labels(self, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A number (points,) that a point shares with its copies, and the numbers that lie on `faces`."""
+        return self._labels(np.flatnonzero(np.isin(self._face_parents, faces)), ())
+
+    def _labels(self, faces: np.ndarray, more: Sequence[Block]) -> tuple[np.ndarray, np.ndarray]:
+        """For faces of the fanned mesh. The numbers that lie on `more` come before theirs."""
         mesh = self._straight
         shapes = [vertices for _, vertices in mesh.faces.take(faces).by_length() if vertices.shape[1] in (2, 4)]
         if mesh.dimension == 3:
@@ -78,7 +84,7 @@ class Subdivision:
         from scipy.spatial import cKDTree
 
         blocks, targets = zip(*_curved_nodes(mesh, curved, self._count), strict=True)
-        labels, on_faces = self.labels(mesh.cell_faces.take(np.flatnonzero(mesh.is_curved_cell)).values, blocks)
+        labels, on_faces = self._labels(mesh.cell_faces.take(np.flatnonzero(mesh.is_curved_cell)).values, blocks)
         places = np.empty((labels.max() + 1 + len(on_faces), mesh.dimension))
         places[labels] = self.grid.points
         bent, targets_in_order = places.copy(), np.vstack(targets)

@@ -33,6 +33,7 @@ def write_mesh(path: Path, mesh: Mesh) -> None:
 
     A group's number is field data too, named `number:` and then the name of its array. The cells are straight:
     `curved:faces` lists the curved faces like a boundary, and `curved:bulges` holds their bulges, face after face.
+    If some have hanging vertices, `curved:stations` has the station of each listed vertex, as in `Curves`.
     """
     grid = mesh_grid(mesh)
     for group in mesh.regions:
@@ -45,6 +46,8 @@ def write_mesh(path: Path, mesh: Mesh) -> None:
     if mesh.curves is not None:
         grid.field_data["curved:faces"] = _counted(mesh.faces.take(mesh.curves.faces)).values
         grid.field_data["curved:bulges"] = in_space(mesh.curves.bulges.reshape(-1, mesh.dimension))
+        if mesh.curves.stations is not None:
+            grid.field_data["curved:stations"] = mesh.curves.stations_of(mesh.faces, mesh.curves.faces)
     write_grid(path, grid)
 
 
