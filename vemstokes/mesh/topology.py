@@ -66,6 +66,20 @@ def ridges(mesh: Mesh, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nd
     return faces[loops.rows], vertices, Ragged.from_matrix(vertices).label_sets()[0]
 
 
+def face_corners(mesh: Mesh, faces: np.ndarray) -> Ragged:
+    """The loops of these faces (n,) without the vertices that merely hang on their sides."""
+    loops = mesh.faces.take(faces)
+    if mesh.dimension == 2:
+        return loops
+    sides = mesh.points[loops.values[loops.successors]] - mesh.points[loops.values]
+    sides /= np.linalg.norm(sides, axis=1, keepdims=True)
+    is_corner, is_curved = np.empty(len(sides), dtype=bool), mesh.is_curved_face[faces]
+    is_corner[loops.successors] = np.linalg.norm(sides[loops.successors] - sides, axis=1) > 1e-6
+    if mesh.curves is not None:
+        is_corner[is_curved[loops.rows]] = mesh.curves.stations_of(mesh.faces, faces[is_curved]) % 1 == 0
+    return loops.keep(is_corner)
+
+
 def edge_curves(
     mesh: Mesh, faces: np.ndarray, vertices: np.ndarray, along: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 from vemstokes.errors import InputError, format_point
 from vemstokes.mesh.mesh import Group, Mesh
 from vemstokes.mesh.sides import SIDE_NAMES
+from vemstokes.mesh.topology import face_corners
 
 MATCHING_FAMILIES = {
     2: "squares, triangles, quads, hexagons or octagons",
@@ -47,7 +48,7 @@ def match_faces(mesh: Mesh, first: Group, second: Group) -> np.ndarray:
     distances, nearest = _nearest(geometry.centroids[theirs], geometry.centroids[ours] + shift)
     partners = theirs[nearest]
     tolerance = 1e-5 * mesh.cell_diameters[mesh.face_cells[ours, 0]]
-    corners = mesh.faces.take(ours)
+    corners = face_corners(mesh, ours)
     corner_gaps = _nearest(mesh.points[mesh.faces.take(theirs).values], mesh.points[corners.values] + shift)[0]
     apart = np.maximum(distances, np.maximum.reduceat(corner_gaps, corners.offsets[:-1])) > tolerance
     apart |= (geometry.normals[ours] * geometry.normals[partners]).sum(axis=1) > -0.999
