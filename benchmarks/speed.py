@@ -1,12 +1,13 @@
 """The figures of docs/performance.md. Run it on Linux, with nothing else running.
 
-    python benchmarks/speed.py [baseline equal-error growth iterations large curves adaptivity] [--repeats N]
+    python benchmarks/speed.py [baseline equal-error growth iterations large curves adaptivity edge] [--repeats N]
 
 Without a name it runs `baseline`. The exit status is 1 if a target is missed.
 """
 
 import argparse
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -178,8 +179,29 @@ def adaptivity(repeats: int) -> list[bool]:
     ]
 
 
+def edge(repeats: int) -> list[bool]:
+    """The unknowns for one estimate on a backward-facing step between slip sides, whose edge is singular."""
+    from vemstokes.mesh.generators import generate
+    from vemstokes.mesh.generators.solid import extrude
+    from vemstokes.mesh.sides import with_box_sides
+    from vemstokes.output.vtk.vtu import write_mesh
+
+    ends = {"right": {"velocity": ["-4*y*(1 - y)", 0, 0]}, "left": "outflow"}
+    step = {"k": 2, "boundaries": ends | {"back": "slip", "front": "slip", "default": "no-slip"}}
+    with tempfile.TemporaryDirectory() as folder:
+        meshes = {n: str(Path(folder, f"step-{n}.vtu")) for n in (4, 8, 16, 32)}
+        for n, path in meshes.items():
+            write_mesh(Path(path), with_box_sides(extrude(generate("l-shape", n), n // 2)))
+        uniform = [run(ours(step | {"mesh": path}, "--estimate", "--no-files")).record for path in meshes.values()]
+        steps = run(ours(step | {"mesh": meshes[4], "adapt": {"tolerance": uniform[-1]["estimate"]}})).records
+    rows = [*zip((f"uniform, n = {n}" for n in meshes), uniform, strict=True)]
+    rows += [(f"adaptive, step {record['step']}", record) for record in steps]
+    print_table(["refinement", "unknowns", "estimate"], ([name, r["unknowns"], r["estimate"]] for name, r in rows))
+    return [steps[-1]["stop"] == "tolerance", judge("share", steps[-1]["unknowns"] / uniform[-1]["unknowns"], 0.2)]
+
+
 BENCHMARKS = {"baseline": against_baseline, "equal-error": equal_error}
-BENCHMARKS |= {f.__name__: f for f in (growth, iterations, large, curves, adaptivity)}
+BENCHMARKS |= {f.__name__: f for f in (growth, iterations, large, curves, adaptivity, edge)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
