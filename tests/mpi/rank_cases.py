@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from heavy_flows import random_pair
 from shapes import ring, rounded, thin_flow, two_pieces
+from solid_meshes import randomly_refined
 from support import FLOW_CASES
 
 from vemstokes.mesh.generators import generate
@@ -80,6 +81,18 @@ def _walls():
     circles = {"inner": "x^2 + y^2 - 1", "outer": "x^2 + y^2 - 4"}
     bulge = {"top": "y - 1 - 0.5*x*(1 - x)*z*(1 - z)"}
     return {
+        "refined-bulge": family(
+            "cubes",
+            2,
+            curved=bulge,
+            force=["y*z", 0, "x"],
+            boundaries={"top": "slip", "default": "no-slip"},
+            adapt={"steps": 1},
+        ),
+        "hanging-faces": given(
+            randomly_refined(generate("hexagon-prisms", 2), steps=1),
+            boundaries={"left": {"flow_rate": 1}, "right": "outflow", "default": "no-slip"},
+        ),
         "curved-slip": given(ring(2), curved=circles, boundaries=STIRRED | {"outer": "slip"}, k=3),
         "buoyancy": given(ring(2), curved=circles, force=[0, -1e3], boundaries=STIRRED | {"outer": "no-slip"}, k=1),
         "curved-slip-3d": family("tetrahedra", 2, curved=bulge, boundaries={"top": "slip"}, solution="taylor-green"),

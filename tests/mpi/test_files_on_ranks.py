@@ -32,6 +32,10 @@ RUNS = {
     "curved": (PLANE | {"mesh": CUT}, ""),
     "bent": (PLANE | {"mesh": CUT}, "--subdivide 2"),
     "bumpy": (SOLID | {"mesh": {"family": "cubes", "n": 2}, "curved": BUMPS, "k": 1}, ""),
+    "hanging": (
+        SOLID | {"mesh": {"family": "cubes", "n": 2}, "curved": BUMPS, "k": 1, "adapt": {"steps": 1, "fraction": 0.05}},
+        "",
+    ),
     "lone": (SOLID | {"mesh": {"family": "cubes", "n": [2, 1, 1]}}, ""),
     "merged": (PLANE, "--merge --matrices"),
     "adapted": (PLANE | {"adapt": {"steps": 1}}, ""),

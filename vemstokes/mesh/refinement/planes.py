@@ -144,7 +144,9 @@ def _cut(mesh: EditableMesh, cells: np.ndarray, planes: Planes) -> np.ndarray:
     heights, following = planes[chosen[rows]].heights(mesh.points, loops), loops.successors
     is_above = loops.sum(heights) > 0
     rim = np.flatnonzero((heights == 0) & (heights[following] == 0) & is_above[loops.rows])
-    sections, is_cut[chosen] = _chain(rows[loops.rows[rim]], *loops.values[[rim, following[rim]]], len(chosen))
+    sections, is_cut[chosen] = _chain(
+        rows[loops.rows[rim]], loops.values[rim], loops.values[following[rim]], len(chosen)
+    )
     parts, is_moved = mesh.split_cells(cells[is_cut], 2), is_above & is_cut[chosen[rows]]
     mesh.face_cells[faces[is_moved], columns[is_moved]] = parts[(np.cumsum(is_cut) - 1)[chosen[rows[is_moved]]], 1]
     mesh.add_faces(sections, parts)

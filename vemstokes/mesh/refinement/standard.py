@@ -113,9 +113,9 @@ class _Division:
     def apply(self, cells: np.ndarray) -> None:
         mesh, standard, shape = self._mesh, self._standard, self._shape
         parts, bulges = mesh.split_cells(cells, len(shape.parts)), self._edge_bulges()
-        for nodes, first, second in shape.faces:
+        for loop, first, second in shape.faces:
             if second < 0:
-                sides = self._sides[:, shape.edge_numbers[nodes[:2]]]
+                sides = self._sides[:, shape.edge_numbers[loop[:2]]]
                 mesh.face_cells[standard.faces[sides], standard.columns[sides]] = parts[:, first]
         for size in (3, 4):
             if inner := [face for face in shape.faces if face[2] >= 0 and len(face[0]) == size]:
@@ -165,7 +165,7 @@ class _Division:
         """The `bulge_rows` (m f,) of inner faces that span their edges."""
         mesh, size = self._mesh, nodes.shape[1]
         sides = bulges[:, edges].reshape(-1, size * (mesh.degree + 1), 3)
-        is_curved = sides.any(axis=(1, 2))
+        is_curved = np.count_nonzero(sides, axis=(1, 2)) > 0
         if size == 4:
             is_curved |= is_warped(mesh.points[self._nodes[:, nodes]]).ravel()
         weights = np.hstack([blending(size, side, mesh.degree) for side in range(size)])

@@ -74,9 +74,9 @@ def _next_plan(plan: Plan, record: Record, indicators: np.ndarray, spec: AdaptSp
         marked = mark(indicators, spec.fraction)
         magnitudes = np.abs(mesh.cell_geometry.centroids).max(axis=1) + 1e-3 * mesh.extent
         marked &= mesh.cell_diameters > SMALLEST_CELL * magnitudes
-        if not marked.any():
+        problem = problem.refined(refine(mesh, marked, problem.periodic)) if marked.any() else problem
+        if problem.mesh.cell_count == mesh.cell_count:
             return "precision"
-        problem = problem.refined(refine(mesh, marked, problem.periodic))
     if plan.workload.sizes.unknowns(problem.mesh.cell_count, problem.mesh.face_count) > (spec.max_unknowns or 0):
         return "max_unknowns"
     try:
