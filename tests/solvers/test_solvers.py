@@ -110,16 +110,34 @@ def test_a_looser_tolerance_is_met_sooner():
     assert tight["residual"] <= 1e-10
 
 
-def test_results_do_not_depend_on_the_thread_count(monkeypatch):
+def test_a_direct_solve_gains_the_digits_that_a_stiff_layer_hides_from_its_residual():
+    """The layer slides between two soft ones, which share nearly all the shear. It sets the residual's floor."""
+    case = {"mesh": {"family": "triangles", "n": 4}, "periodic": [["left", "right"]], "solver": "direct"}
+    case["boundaries"] = {"top": {"velocity": [1, 0]}, "bottom": "no-slip"}
+    for contrast in (1e9, 1e10):
+        solution = vemstokes.solve(case | {"viscosity": f"where(0.25 < y < 0.75, {contrast}, 1)"})
+        assert solution.velocity([0.3, 0.2]) == pytest.approx([0.4 / (1 + 1 / contrast), 0], abs=2e-9)
+
+
+@pytest.fixture
+def default_threads():
+    """Whatever an earlier command asked for, and whatever the test does."""
+    threads.set_thread_count(None)
+    yield
+    threads.set_thread_count(None)
+
+
+@pytest.mark.usefixtures("default_threads")
+def test_results_do_not_depend_on_the_thread_count():
     fields = []
     for count in (1, 3):
-        monkeypatch.setattr(threads, "_requested", count)
+        threads.set_thread_count(count)
         fields.append(vemstokes.solve(PAPER | {"mesh": {"family": "voronoi", "n": 40}, "k": 3}).velocity_modes)
     np.testing.assert_allclose(*fields, atol=1e-13)
 
 
+@pytest.mark.usefixtures("default_threads")
 def test_the_thread_count_follows_affinity_and_omp(monkeypatch):
-    monkeypatch.setattr(threads, "_requested", None)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(6))
     monkeypatch.setattr("os.cpu_count", lambda: 64)
     for value, expected in (("", 6), ("4,2", 4), ("32", 6), ("many", 6)):
