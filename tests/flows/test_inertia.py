@@ -164,3 +164,10 @@ def test_the_growth_rate_is_that_of_kolmogorovs_flow(caplog):
     pairs = [{"pair": ["left", "right"], "flow_rate": 0}, ["bottom", "top"]]
     vemstokes.solve({"mesh": mesh, "k": 3, "density": 1, "force": [f"{speed}*sin(y)", 0], "periodic": pairs})
     assert f"exp({expected:.2g} t)" in warnings_in(caplog)
+
+
+def test_newtons_method_meets_its_default_tolerance():
+    """The densities lie close, so that some step's residual falls just short of it."""
+    case = {"mesh": {"family": "squares", "n": 2}, "boundaries": {"top": {"velocity": [1, 0]}, "default": "no-slip"}}
+    records = [vemstokes.solve(case | {"density": density}).record for density in np.geomspace(0.1, 10, 9).tolist()]
+    assert max(record["nonlinear"]["residual"] for record in records) <= 1e-11

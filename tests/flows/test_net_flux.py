@@ -140,3 +140,10 @@ def test_each_piece_has_its_own_pressure_level():
     assert solution.pressure([[0.25, 0.4], [2.25, 0.4]]) == pytest.approx([0.5, 6])
     assert fluxes(solution)["right2"] == pytest.approx(1 / 3)
     assert forces(solution)["top2"] == pytest.approx([2, 5])
+
+
+def test_flow_rates_that_differ_in_their_seventh_digit_meet_halfway():
+    """No velocity is there to make up for the mismatch."""
+    ends = {"left": {"flow_rate": 1}, "right": {"flow_rate": -1.0000004}, "default": "no-slip"}
+    flows = fluxes(solve_on(generate("squares", 2), boundaries=ends))
+    assert [flows["left"], flows["right"]] == pytest.approx([-1.0000002, 1.0000002], rel=1e-11)

@@ -194,3 +194,13 @@ def test_formats_and_refusals(case_of, cli):
     Path("results/slot-permeability.json").write_text("[1]")
     assert cli("permeability", "slot.yaml").status == 2
     assert Path("results/slot-permeability.json").read_text() == "[1]"
+
+
+def test_a_column_is_named_by_the_flows_direction_and_then_the_drives(case_of, cli):
+    """A drive along x moves the fluid along diagonal stripes, and nothing is known of a drive along y."""
+    stripes = np.subtract.outer(np.arange(4), np.arange(4)) % 4 > 0
+    Path("stripes.yaml").write_text(json.dumps(case_of(stripes, periodic=(0, 1))))
+    (row,) = csv.DictReader(cli("permeability", "stripes.yaml", "--axis", "x", "--format", "csv").out.splitlines())
+    assert row["permeability_xy"] == ""
+    assert float(row["permeability_yx"]) == pytest.approx(float(row["permeability_xx"]))
+    assert float(row["permeability_xx"]) > 0

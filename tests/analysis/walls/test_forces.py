@@ -5,6 +5,7 @@ import pytest
 import sympy
 from shapes import SMOOTH, both_stresses, forces, in_2d_and_3d, ring, solve_on
 
+import vemstokes
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.sides import SIDE_NAMES
 
@@ -82,3 +83,20 @@ def test_walls_carry_the_weight_and_the_lid_adds_nothing(stress, dimension):
     boundaries = {"top": {"velocity": [1, 0, 0][:dimension]}, "left": "slip", "right": "outflow", "default": "no-slip"}
     solution = solve_on(mesh, force=["y", "-3*x^2", 0][:dimension], stress=stress, boundaries=boundaries)
     assert sum(forces(solution).values()) == pytest.approx([0.5, -1, 0][:dimension], abs=1e-10)
+
+
+@both_stresses
+@pytest.mark.parametrize("slip_length", [0.01, 3])
+def test_a_wall_with_a_slip_length_bears_the_stress_of_couette_flow(slip_length, stress):
+    walls = {"top": {"velocity": [1, 0]}, "bottom": {"slip_length": slip_length}}
+    keys = {"viscosity": 5, "stress": stress, "periodic": [["left", "right"]], "boundaries": walls}
+    solution = solve_on(generate("quads", 2), **keys)
+    for one in (solution, vemstokes.analyse(solution)):
+        assert forces(one)["bottom"] == pytest.approx([5 / (1 + slip_length), 0], abs=1e-10)
+
+
+def test_a_hydrostatic_pressure_of_high_degree_is_integrated_exactly():
+    """The fluid rests with p = (1 - y) x^4, which one cell of the lowest order cannot hold."""
+    keys = {"force": ["4*(1 - y)*x^3", "-x^4"], "boundaries": {"top": "outflow", "default": "no-slip"}}
+    bottom = solve_on(generate("squares", 1), 1, scheme="robust", **keys).record["boundaries"]["bottom"]
+    assert [*bottom["force"], bottom["torque"], bottom["pressure"]] == pytest.approx([0, -1 / 5, -1 / 6, 1 / 5])

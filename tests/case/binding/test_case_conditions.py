@@ -1,6 +1,7 @@
 """What is refused of flow rates, slip lengths and driven pairs, and how the command line changes them."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -79,3 +80,16 @@ def test_periodic_faces_meet_their_translates(count):
     mesh = generate("squares", [2, count])
     pairs = match_faces(mesh, *(find_group(mesh.boundaries, name) for name in ("left", "right")))
     assert np.diff(mesh.face_geometry.centroids[pairs], axis=1)[:, 0] == pytest.approx(np.tile([1, 0], (count, 1)))
+
+
+def test_an_inlet_must_be_planar_to_a_thousandth_of_its_size():
+    def inflow(dent):
+        mesh = generate("squares", 2)
+        points = mesh.points.copy()
+        points[(points == [0, 0.5]).all(axis=1), 0] = dent
+        case = {"mesh": "given", **sides(left={"flow_rate": 1}, right="outflow")}
+        return -vemstokes.solve(case, replace(mesh, points=points)).record["boundaries"]["left"]["flux"]
+
+    assert inflow(3e-4) == pytest.approx(1)
+    with pytest.raises(vemstokes.InputError, match="is not planar"):
+        inflow(3e-3)

@@ -45,3 +45,11 @@ def test_a_u_its_plug_and_a_dart(make):
     quality = describe_mesh(build(make([list(range(8)), [5, 4, 3, 6], [8, 9, 10, 11]], points)))["quality"]
     assert (quality["non_convex_cells"], quality["cells_not_star_shaped"]) == (2, 1)
     assert quality.get("shortest_edge_ratio") == (pytest.approx(19**-0.5) if make is prisms else None)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_face_is_measured_against_the_larger_of_its_cells(order):
+    """The neck that the two cells share is the wide one's only short side."""
+    points = [[0, 0], [0, 1], [-1, 1], [-1, 0], [4, -1], [4, 3]]
+    quality = describe_mesh(build(polygons(points, [[0, 1, 2, 3], [1, 0, 4, 5]][::order])))["quality"]
+    assert quality["smallest_face_ratio"] == pytest.approx(1 / 5)
