@@ -184,3 +184,10 @@ def test_a_merged_curved_cell_stays_whole_while_the_others_are_cut():
     assert is_merged.any()
     assert np.array_equal(np.bincount(step.cell_parents), np.where(is_merged, 1, 8))
     assert_parts_add_up(mesh, step)
+
+
+def test_a_cell_whose_parts_would_be_tangled_stays_whole():
+    mesh = curved(generate("tetrahedra", [1, 10, 1]), {"top": "y - 1 + 0.6*x*(1 - x)"})
+    step = refine(mesh, mesh.is_curved_cell)
+    assert len(tangled_cells(step.mesh)) == 0
+    assert set(np.bincount(step.cell_parents)[mesh.is_curved_cell]) == {1, 8}

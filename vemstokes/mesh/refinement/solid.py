@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vemstokes.mesh.curved.tangles import tangled_cells
 from vemstokes.mesh.loops import members
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.refinement.editable import EditableMesh
@@ -15,6 +16,19 @@ LARGEST_SIZE_RATIO = 1.7
 
 
 def refine(mesh: Mesh, marked: np.ndarray, periodic: np.ndarray) -> Refinement:
+    """A curved cell that is barely sound may have tangled parts, and then stays whole."""
+    may_cut = np.ones(mesh.cell_count, dtype=bool)
+    while True:
+        step = _refine(mesh, marked, periodic, may_cut)
+        if mesh.curves is None:
+            return step
+        parents = step.cell_parents[tangled_cells(step.mesh)]
+        if not len(parents := parents[np.bincount(step.cell_parents)[parents] > 1]):
+            return step
+        may_cut[parents] = False
+
+
+def _refine(mesh: Mesh, marked: np.ndarray, periodic: np.ndarray, may_cut: np.ndarray) -> Refinement:
     editable = EditableMesh(mesh, periodic)
     standard = StandardCells(editable, np.arange(mesh.cell_count))
     is_standard, is_quarter = standard.is_standard, np.zeros((mesh.face_count, 2), dtype=bool)
@@ -27,7 +41,8 @@ def refine(mesh: Mesh, marked: np.ndarray, periodic: np.ndarray) -> Refinement:
     is_coarser = is_limit & ~is_done
     is_steep = mesh.cell_diameters[large] > LARGEST_SIZE_RATIO * mesh.cell_diameters[small]
     is_forced = is_coarser | (is_steep & ~(is_standard[small] & is_standard[large]))
-    marked = spread(marked, small[is_forced], large[is_forced])
+    is_forced &= may_cut[large]
+    marked = spread(marked & may_cut, small[is_forced], large[is_forced])
 
     is_waiting, small, large = marked & is_standard, small[is_coarser], large[is_coarser]
     while len(cells := np.flatnonzero(is_waiting & ~members(mesh.cell_count, small[is_waiting[large]]))):
