@@ -191,3 +191,9 @@ def test_a_cell_whose_parts_would_be_tangled_stays_whole():
     step = refine(mesh, mesh.is_curved_cell)
     assert len(tangled_cells(step.mesh)) == 0
     assert set(np.bincount(step.cell_parents)[mesh.is_curved_cell]) == {1, 8}
+
+
+def test_curved_faces_agree_on_edges_with_several_hanging_vertices():
+    mesh = randomly_refined(bent(unit_box("tetrahedra", 1)), steps=6, seed=3, count=4)
+    assert (mesh.curves.stations % 0.5 > 0).any()
+    assert_watertight(mesh)
