@@ -12,7 +12,6 @@ from vemstokes.mesh.mesh import Group, Mesh
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.sides import SIDE_NAMES
 from vemstokes.mesh.winding import windings
-from vemstokes.runtime.pages import small_pages
 
 SOLID = "solid"
 _SIDES: dict[int, dict[tuple[int, int], tuple[int, ...]]] = {
@@ -50,7 +49,6 @@ def without_sealed_pores(fluid: np.ndarray, periodic: Collection[int]) -> tuple[
     return is_open[pores][labels], int(np.count_nonzero(~is_open)) - 1
 
 
-@small_pages()
 def voxel_mesh(fluid: np.ndarray, spacing: np.ndarray, periodic: Collection[int], **provenance: Any) -> Mesh:
     """`spacing` (d,) and the `periodic` axes count x, y, z. Every side of the box has its group, even an empty one.
 
