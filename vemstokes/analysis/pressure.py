@@ -10,7 +10,6 @@ import numpy as np
 from vemstokes.algebra.batches import cut
 from vemstokes.analysis.solved import Solved
 from vemstokes.runtime.threads import parallel_map
-from vemstokes.vem.monomials import space_size
 from vemstokes.vem.potential import Potential, potential_rule
 from vemstokes.vem.quadrature.rules import cell_point_counts, cell_rule
 
@@ -26,7 +25,8 @@ def split_pressure(solved: Solved, cells: np.ndarray, velocity: np.ndarray) -> t
         return solution.pressure_modes, None
     degrees = problem.force.degree if problem.force else 0, problem.drag.degree + solution.k if problem.drag else 0
     degree, order = potential_rule(solved.discretisation.space, max(degrees))
-    potential, modes = Potential.zeros(mesh.cell_count, mesh.dimension, degree), solution.pressure_modes.copy()
+    potential = Potential.zeros(mesh.cell_count, mesh.dimension, mesh.dimension, degree + 1, size=1)
+    modes = solution.pressure_modes.copy()
 
     def enter(cells: np.ndarray) -> None:
         rule = cell_rule(mesh, cells, order)
@@ -36,12 +36,11 @@ def split_pressure(solved: Solved, cells: np.ndarray, velocity: np.ndarray) -> t
             force -= problem.drag(cells, points) * (velocity[cells].swapaxes(1, 2) @ tests[:, : velocity.shape[1]])
         part = Potential.of(force, rule, degree)
         modes[cells] -= rule.mean_products(tests[:, : modes.shape[1]], part.at(rule.origins, rule.offsets))[:, :, 0]
-        for whole, array in zip(potential.arrays, part.arrays, strict=True):
-            whole[cells] = array
+        potential.put(cells, part)
 
-    cells, size = cells[is_absorbed[cells]], max(solution.cell_basis.size, space_size(mesh.dimension, degree + 1))
+    cells, size = cells[is_absorbed[cells]], max(solution.cell_basis.size, potential.size)
     parallel_map(enter, cut(cells, cell_point_counts(mesh, order)[cells] * size))
-    return mesh.cell_halo.copy(modes), Potential(potential.degree, *map(mesh.cell_halo.copy, potential.arrays))
+    return mesh.cell_halo.copy(modes), potential.map(mesh.cell_halo.copy)
 
 
 class ReconstructedPressure:
@@ -50,7 +49,7 @@ class ReconstructedPressure:
     def __init__(self, solved: Solved) -> None:
         self._basis = solved.solution.cell_basis
         modes, self._potential = split_pressure(solved, solved.discretisation.cells, solved.solution.velocity_modes)
-        self.size = max(self._basis.size, self._potential.coefficients.shape[2] if self._potential else 0)
+        self.size = max(self._basis.size, self._potential.size if self._potential else 0)
         self._polynomials = self._basis.to_monomials(modes[:, :, None])
 
     def at(

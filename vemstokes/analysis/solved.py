@@ -1,6 +1,6 @@
 """All that the analysis sees, whether a solve has just ended or a file was read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,7 +27,8 @@ class Solved:
     def problem(self) -> Problem:
         """With the viscosity that the fluid has in this flow."""
         problem, shear = self.equations.problem, ShearRate(self.solution.cell_basis, self.solution.velocity_modes)
-        return shear.applied_to(problem) if problem.viscosity.has_shear_rate else problem
+        viscosity = problem.viscosity
+        return replace(problem, viscosity=replace(viscosity, shear=shear)) if viscosity.has_shear_rate else problem
 
     @cached_property
     def viscosities(self) -> np.ndarray:

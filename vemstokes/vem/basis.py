@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from vemstokes.vem.monomials import differentiate, monomial_values, space_size
 from vemstokes.vem.quadrature.rules import Rule
 
 Rows = np.ndarray | slice
+AnyBasis = TypeVar("AnyBasis", bound="Basis")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +32,10 @@ class Basis:
     coefficients: np.ndarray
 
     @classmethod
-    def zeros(cls, count: int, dimension: int, variables: int, degree: int) -> Basis:
-        """Room for `count` owners, to be filled by `put`."""
-        size = space_size(variables, degree)
-        shapes = (count, dimension), (count, variables, dimension), (count, size, size)
+    def zeros(cls: type[AnyBasis], count: int, dimension: int, variables: int, degree: int, size: int = 0) -> AnyBasis:
+        """Room for `count` owners, to be filled by `put`. Each has `size` functions, or one for each monomial."""
+        monomials = space_size(variables, degree)
+        shapes = (count, dimension), (count, variables, dimension), (count, size or monomials, monomials)
         return cls(degree, *map(np.zeros, shapes))
 
     @property
@@ -41,10 +44,14 @@ class Basis:
 
     @property
     def size(self) -> int:
-        return self.coefficients.shape[1]
+        return self.coefficients.shape[2]
 
-    def __getitem__(self, rows: Rows) -> Basis:
-        return Basis(self.degree, *(array[rows] for array in self.arrays))
+    def map(self: AnyBasis, change: Callable[[np.ndarray], np.ndarray]) -> AnyBasis:
+        """With the same `change` to the rows of each array."""
+        return type(self)(self.degree, *map(change, self.arrays))
+
+    def __getitem__(self: AnyBasis, rows: Rows) -> AnyBasis:
+        return self.map(lambda array: array[rows])
 
     def put(self, rows: Rows, part: Basis) -> None:
         for array, values in zip(self.arrays, part.arrays, strict=True):

@@ -102,7 +102,7 @@ class Discretisation:
             return work(elements)
 
         results = parallel_map(visit, range(len(self.batches)), track=True)
-        self._cell_basis = Basis(basis.degree, *map(self.mesh.cell_halo.copy, basis.arrays))
+        self._cell_basis = basis.map(self.mesh.cell_halo.copy)
         return results
 
     def per_cell(self, parts: list[np.ndarray], shape: tuple[int, ...] = ()) -> np.ndarray:

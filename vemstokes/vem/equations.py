@@ -65,52 +65,19 @@ class Equations:
     def of(cls, problem: Problem, scheme: str) -> Equations:
         shapes, gaps = classify(problem.mesh, partial(shear_stiffnesses, problem))
         ties = WallTies.of(problem, gaps, shapes.is_stabilised) if gaps and scheme != "paper" else None
-        return cls._of(problem, scheme, shapes, ties, rigid_body_modes(problem), len(mismatched_faces(problem)) > 0)
+        motions, has_mismatch = rigid_body_modes(problem), len(mismatched_faces(problem)) > 0
+        terms = _cell_terms(problem, scheme, shapes, ties)
+        return cls(problem, scheme, shapes, ties, terms, _boundary_terms(problem, has_mismatch), motions)
 
     def on_part(self, problem: Problem, surveyed: BoundarySurvey) -> Equations:
         """For the problem on a part of the mesh. All parts have the terms and the structure of the whole."""
         assert problem.mesh.part
         cells, has_mismatch = problem.mesh.part.cells, any(term.has_jacobian for term in self.boundary_terms)
-        ties = self.ties and self.ties.on(cells)
-        part = self._of(problem, self.scheme, self.shapes.on(cells), ties, self.motions, has_mismatch)
-        for ours, theirs in zip(part.terms, self.terms, strict=True):
+        shapes, ties = self.shapes.on(cells), self.ties and self.ties.on(cells)
+        terms, on_boundary = _cell_terms(problem, self.scheme, shapes, ties), _boundary_terms(problem, has_mismatch)
+        for ours, theirs in zip(terms, self.terms, strict=True):
             ours.couples_components, ours.is_laplacian = theirs.couples_components, theirs.is_laplacian
-        return replace(part, surveyed=surveyed)
-
-    @classmethod
-    def _of(
-        cls,
-        problem: Problem,
-        scheme: str,
-        shapes: CellShapes,
-        ties: WallTies | None,
-        motions: list[RigidMotion],
-        has_mismatch: bool,
-    ) -> Equations:
-        stabilised = shapes.thin_aspects * shapes.is_stabilised * (scheme != "paper")
-        viscosity, friction, transposed = (
-            (ShearViscosity, ShearFriction, ShearedTraction)
-            if problem.viscosity.has_shear_rate
-            else (Viscosity, Friction, TransposedTraction)
-        )
-        terms: list[Term] = [viscosity(problem.viscosity, scheme, problem.has_transposed_stress, stabilised, ties)]
-        if problem.density:
-            terms.append(Inertia(problem.density))
-        if problem.drag:
-            terms.append(Drag(problem.drag, problem.viscosity))
-        if problem.force:
-            terms.append(Load(problem.force, scheme, problem.drag))
-        if walls := [condition for condition in problem.conditions if condition.slip_length]:
-            terms.append(friction(problem.viscosity, walls))
-        on_boundary: list[BoundaryTerm] = []
-        for condition in problem.conditions:
-            if condition.load:
-                on_boundary.append(Traction(condition))
-            elif problem.force and (facets := condition.facets(problem.mesh)).angles.any():
-                on_boundary.append(FacetWeight(problem.force, facets))
-        if has_mismatch:
-            on_boundary.append(transposed(problem, mismatched_faces(problem)))
-        return cls(problem, scheme, shapes, ties, tuple(terms), tuple(on_boundary), motions)
+        return Equations(problem, self.scheme, shapes, ties, terms, on_boundary, self.motions, surveyed)
 
     @property
     def is_linear(self) -> bool:
@@ -178,3 +145,31 @@ def _linearised(term: Term, elements: Elements, velocity: np.ndarray) -> Lineari
     if term not in elements.remembered:
         elements.remembered[term] = term.linearise(elements, velocity)
     return elements.remembered[term]
+
+
+def _cell_terms(problem: Problem, scheme: str, shapes: CellShapes, ties: WallTies | None) -> tuple[Term, ...]:
+    stabilised = shapes.thin_aspects * shapes.is_stabilised * (scheme != "paper")
+    viscosity, friction = (ShearViscosity, ShearFriction) if problem.viscosity.has_shear_rate else (Viscosity, Friction)
+    terms: list[Term] = [viscosity(problem.viscosity, scheme, problem.has_transposed_stress, stabilised, ties)]
+    if problem.density:
+        terms.append(Inertia(problem.density))
+    if problem.drag:
+        terms.append(Drag(problem.drag, problem.viscosity))
+    if problem.force:
+        terms.append(Load(problem.force, scheme, problem.drag))
+    if walls := [condition for condition in problem.conditions if condition.slip_length]:
+        terms.append(friction(problem.viscosity, walls))
+    return tuple(terms)
+
+
+def _boundary_terms(problem: Problem, has_mismatch: bool) -> tuple[BoundaryTerm, ...]:
+    on_boundary: list[BoundaryTerm] = []
+    for condition in problem.conditions:
+        if condition.load:
+            on_boundary.append(Traction(condition))
+        elif problem.force and (facets := condition.facets(problem.mesh)).angles.any():
+            on_boundary.append(FacetWeight(problem.force, facets))
+    if has_mismatch:
+        transposed = ShearedTraction if problem.viscosity.has_shear_rate else TransposedTraction
+        on_boundary.append(transposed(problem, mismatched_faces(problem)))
+    return tuple(on_boundary)

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from vemstokes.algebra.dense import transpose
-from vemstokes.vem.basis import Basis, Rows, orthonormal_basis
-from vemstokes.vem.monomials import ray_potential, space_size
+from vemstokes.vem.basis import Basis, orthonormal_basis
+from vemstokes.vem.monomials import ray_potential
 from vemstokes.vem.quadrature.rules import Rule, data_order
 from vemstokes.vem.space import Space
 
@@ -16,14 +14,8 @@ EXTRA_DEGREE = 3
 """A force is projected onto degree k plus this before it is integrated."""
 
 
-@dataclass(frozen=True)
-class Potential:
-    """A polynomial of `degree` for each of n cells: `coefficients` (n, 1, monomials) in its local coordinates."""
-
-    degree: int
-    origins: np.ndarray
-    transforms: np.ndarray
-    coefficients: np.ndarray
+class Potential(Basis):
+    """A single polynomial for each of n cells, so the `coefficients` are (n, 1, monomials)."""
 
     @classmethod
     def of(cls, force: np.ndarray, rule: Rule, degree: int) -> Potential:
@@ -33,24 +25,10 @@ class Potential:
         coefficients = ray_potential(transpose(basis.steps() @ projection), degree)[:, None]
         return cls(degree + 1, basis.origins, basis.transforms, coefficients)
 
-    @classmethod
-    def zeros(cls, count: int, dimension: int, degree: int) -> Potential:
-        """Room for the potentials of `count` forces of that degree."""
-        shapes = (count, dimension), (count, dimension, dimension), (count, 1, space_size(dimension, degree + 1))
-        return cls(degree + 1, *map(np.zeros, shapes))
-
-    @property
-    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self.origins, self.transforms, self.coefficients
-
-    def __getitem__(self, rows: Rows) -> Potential:
-        return Potential(self.degree, *(array[rows] for array in self.arrays))
-
     def at(self, origins: np.ndarray, offsets: np.ndarray, with_gradient: bool = False) -> np.ndarray:
         """Values (n, 1, q) at `offsets` (n, d, q) from `origins` (n, d); or (n, 1 + d, q) `with_gradient`."""
-        monomials = Basis(self.degree, self.origins, self.transforms, np.eye(self.coefficients.shape[2])[None])
-        gradients = [monomials.differentiate(self.coefficients)[:, 0]] if with_gradient else []
-        values = monomials.monomials(offsets + (origins - self.origins)[:, :, None])
+        gradients = [self.differentiate(self.coefficients)[:, 0]] if with_gradient else []
+        values = self.monomials(offsets + (origins - self.origins)[:, :, None])
         return np.concatenate([self.coefficients, *gradients], axis=1) @ values
 
 

@@ -86,7 +86,7 @@ class Space:
 
         halo = mesh.face_halo  # a face's owner alone finds its basis, whose axes round-off may choose
         parallel_map(fill, self.face_batches(np.flatnonzero(halo.is_own), k + 1))
-        self.face_basis, self.node_weights = Basis(k - 1, *map(halo.copy, basis.arrays)), halo.copy(weights)
+        self.face_basis, self.node_weights = basis.map(halo.copy), halo.copy(weights)
         self._face_steps = self.face_basis.steps()
         self._curved_normal_weights = halo.subset(curved).copy(normal_weights) if mesh.curves else normal_weights
 

@@ -11,7 +11,7 @@ from vemstokes.vem.quadrature.rules import face_rule
 
 ENHANCED_WEIGHT = {2: 5.0, 3: 2.0}
 """By dimension. In 3D the errors are alike from 2 to 5, and multigrid prefers 2."""
-MOST_EXCESS = {2: np.inf, 3: 8.0}
+MOST_EXCESS = 8.0
 """Of a small face's weight over the energy of a jump there. In 2D a limit gains nothing."""
 
 
@@ -22,7 +22,8 @@ def stabilisation(elements: Elements, scheme: str, strengths: np.ndarray) -> np.
     if scheme == "paper":
         moments = _against_monomials(elements, elements.remainder)
     else:
-        moments, weights = elements.remainder, ENHANCED_WEIGHT[dimension] * weights * _shares(elements)
+        moments, weights = elements.remainder, ENHANCED_WEIGHT[dimension] * weights
+        weights = weights * _shares(elements) if dimension == 3 else weights
     return transpose(moments) @ (weights[:, :, None] * moments)
 
 
@@ -34,7 +35,7 @@ def _shares(elements: Elements) -> np.ndarray:
     """
     dimension, largest = elements.sizes.dimension, elements.face_measures.max(axis=1, keepdims=True)
     thicknesses = dimension**0.5 * (elements.measures / elements.diameters)[:, None] / largest
-    shares = np.minimum(1, MOST_EXCESS[dimension] * np.maximum(elements.face_measures / largest, thicknesses))
+    shares = np.minimum(1, MOST_EXCESS * np.maximum(elements.face_measures / largest, thicknesses))
     return np.hstack([shares.repeat(elements.sizes.face, axis=1), np.ones((len(shares), elements.sizes.cell))])
 
 

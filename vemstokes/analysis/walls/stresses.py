@@ -49,9 +49,8 @@ class Walls:
 
     def gathered(self, whole: Callable[[np.ndarray], np.ndarray]) -> "Walls":
         """With `whole` applied to each array of the stresses. The `faces` and the `groups` are left to the caller."""
-        hydrostatic = self.hydrostatic and Potential(self.hydrostatic.degree, *map(whole, self.hydrostatic.arrays))
-        basis = Basis(self.basis.degree, *map(whole, self.basis.arrays))
-        return replace(self, basis=basis, modes=whole(self.modes), hydrostatic=hydrostatic)
+        hydrostatic = self.hydrostatic and self.hydrostatic.map(whole)
+        return replace(self, basis=self.basis.map(whole), modes=whole(self.modes), hydrostatic=hydrostatic)
 
 
 def traction(stresses: np.ndarray, normals: np.ndarray) -> np.ndarray:

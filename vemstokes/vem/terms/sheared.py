@@ -8,7 +8,7 @@ from vemstokes.algebra.dense import transpose
 from vemstokes.vem.discretisation import Discretisation
 from vemstokes.vem.quadrature.rims import Rims
 from vemstokes.vem.quadrature.rules import cell_rule
-from vemstokes.vem.shear_rate import MeanShearRate, ShearRate
+from vemstokes.vem.shear_rate import ShearRate
 from vemstokes.vem.terms.transposed import Tests, TransposedTraction, normal_integrals, rim_gaps, rim_integrals, twisted
 
 
@@ -25,17 +25,20 @@ class ShearedTraction(TransposedTraction):
             return super()._traction(discretisation, near)
         space, mesh, faces = discretisation.space, discretisation.mesh, self._faces
         shear = ShearRate(discretisation.cell_basis, near)
-        mean, velocity, modes = MeanShearRate(mesh, shear), shear.modes.ravel(), shear.modes[0].size
+        velocity, modes = shear.modes.ravel(), shear.modes[0].size
 
-        def viscosity(cells: np.ndarray, points: np.ndarray) -> np.ndarray:
-            return self._problem.viscosity.with_slope(cells, points, mean(cells, points))[0]
+        def at_mean_shear(cells: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """The viscosity and its slope, at the root mean square of the shear rate over each cell."""
+            rule = cell_rule(mesh, cells, space.k)
+            rates = np.sqrt(np.abs(rule.mean(shear(cells, rule.points)[:, None] ** 2)))
+            return self._problem.viscosity.with_slope(cells, points, rates.repeat(points.shape[2], axis=1))
 
         def slopes(cells: np.ndarray, points: np.ndarray) -> np.ndarray:
-            stiffening = self._problem.viscosity.with_slope(cells, points, mean(cells, points))[1]
-            return stiffening * mean.half_square_slopes(cells, points)
+            rule = cell_rule(mesh, cells, space.k)
+            return at_mean_shear(cells, points)[1] * rule.mean(shear.half_square_slopes(cells, rule.points))[:, :, None]
 
         rims = Rims.around(mesh, faces, space.k + 1)
-        along_rims = rim_integrals(rims, faces, Tests(space, viscosity))
+        along_rims = rim_integrals(rims, faces, Tests(space, lambda cells, points: at_mean_shear(cells, points)[0]))
         gaps, gap_constant = rim_gaps(self._problem, shear.basis, rims)
         gaps = interleaved(gaps, mesh.dimension)
         varied = rim_integrals(rims, faces, Tests(space, slopes, modes)) @ (gaps @ velocity + gap_constant)
