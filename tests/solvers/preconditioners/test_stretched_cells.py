@@ -10,6 +10,7 @@ import vemstokes
 from vemstokes.mesh.generators import generate
 from vemstokes.mesh.quality.subdomains import MOST_LINES, line_subdomains
 from vemstokes.solvers import selection
+from vemstokes.solvers.auxiliary import AuxiliaryMatrix
 from vemstokes.solvers.preconditioners import schwarz
 from vemstokes.workflows.run.owners import with_whole_lines
 
@@ -60,7 +61,8 @@ def test_each_subdomain_is_solved_with_its_overlap(monkeypatch, group_entries):
         expected[start : start + 5] = np.linalg.solve(matrix.toarray()[near, near], sides[near])[start - near.start :][
             :5
         ]
-    np.testing.assert_allclose(schwarz.restricted_schwarz(matrix, subdomains, 2, True)(sides), expected, atol=1e-14)
+    auxiliary = AuxiliaryMatrix("schwarz", matrix, np.arange(20), True, subdomains=subdomains, overlap=2)
+    np.testing.assert_allclose(schwarz.restricted_schwarz(auxiliary)(sides), expected, atol=1e-14)
 
 
 def test_flat_hexahedra_cost_few_more_iterations_than_cubes():

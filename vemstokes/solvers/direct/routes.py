@@ -1,7 +1,5 @@
 """The direct routes, from the quickest to the sturdiest."""
 
-from abc import ABC, abstractmethod
-
 import numpy as np
 from scipy import sparse
 
@@ -58,10 +56,11 @@ class ScalarRoute:
         return operator.join(velocity, scales * deflate(scaled)), max(1, taken)
 
 
-class FactorisedRoute(ABC):
+class FactorisedRoute:
     """GMRES on the true system, with a factorisation of one that is nearly the same."""
 
     operator: Operator
+    _precondition: Solver
     is_exact = True
 
     def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
@@ -69,21 +68,15 @@ class FactorisedRoute(ABC):
         target = max(target, 1e-9 * float(np.linalg.norm(residual)))
         return gmres(self.operator, self._precondition, residual, target, min(steps, 100))
 
-    @abstractmethod
-    def _precondition(self, vector: np.ndarray) -> np.ndarray: ...
-
 
 class CoupledRoute(FactorisedRoute):
     """For every form and condition: factorise the velocity matrix of the augmented Lagrangian."""
 
     def __init__(self, operator: Operator, factoriser: Factoriser) -> None:
         self.operator, everywhere = operator, np.ones(operator.cells.pressure_shape[0], dtype=bool)
-        self._inverse = AugmentedLagrangian(
+        self._precondition = AugmentedLagrangian(
             operator, lambda whole: factoriser(whole.matrix, whole.is_symmetric, operator.sizes.dimension), everywhere
         )
-
-    def _precondition(self, vector: np.ndarray) -> np.ndarray:
-        return self._inverse(vector)
 
 
 class PivotedRoute(FactorisedRoute):
@@ -94,12 +87,14 @@ class PivotedRoute(FactorisedRoute):
         # A spring on one unknown of each free level or motion; GMRES removes what that adds to the solution.
         springs = np.zeros(operator.size)
         springs[_anchors(operator.null_space.vectors)] = 1
-        self._solve = factorise_with_pivots(scales @ whole_matrix(operator) @ scales + sparse.diags_array(springs))
+        solve = factorise_with_pivots(scales @ whole_matrix(operator) @ scales + sparse.diags_array(springs))
 
-    def _precondition(self, vector: np.ndarray) -> np.ndarray:
-        solution = self.operator.scales * self._solve(self.operator.scales * vector)
-        self.operator.constraints.project(self.operator.split(solution)[0])
-        return solution
+        def precondition(vector: np.ndarray) -> np.ndarray:
+            solution = operator.scales * solve(operator.scales * vector)
+            operator.constraints.project(operator.split(solution)[0])
+            return solution
+
+        self._precondition = precondition
 
 
 def _anchors(null_vectors: sparse.csc_array) -> np.ndarray:

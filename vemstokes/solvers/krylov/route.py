@@ -1,7 +1,5 @@
 """The iterative route: GMRES with a block triangular preconditioner."""
 
-from functools import partial
-
 import numpy as np
 
 from vemstokes.solvers.auxiliary import AuxiliaryMatrix, Inverters, Solver
@@ -17,19 +15,13 @@ class IterativeRoute:
     is_exact = False
 
     def __init__(self, operator: Operator, factorises: Factorised) -> None:
-        inverters = Inverters(algebraic_multigrid, _schwarz, partial(_exact, operator.sizes.dimension))
+        def exact(auxiliary: AuxiliaryMatrix) -> Solver:
+            return factorise(auxiliary.matrix, auxiliary.is_symmetric, operator.sizes.dimension)
+
+        inverters = Inverters(algebraic_multigrid, restricted_schwarz, exact)
         self.operator, self._precondition = operator, BlockPreconditioner(operator, inverters, factorises)
 
     def correct(self, residual: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, int]:
         return gmres(
             self.operator, self._precondition, residual, target, min(steps, restart_length(self.operator.size))
         )
-
-
-def _schwarz(auxiliary: AuxiliaryMatrix) -> Solver:
-    assert auxiliary.subdomains is not None
-    return restricted_schwarz(auxiliary.matrix, auxiliary.subdomains, auxiliary.overlap, auxiliary.is_symmetric)
-
-
-def _exact(dimension: int, auxiliary: AuxiliaryMatrix) -> Solver:
-    return factorise(auxiliary.matrix, auxiliary.is_symmetric, dimension)

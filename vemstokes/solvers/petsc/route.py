@@ -70,7 +70,8 @@ class PetscRoute:
             if is_assembled:
                 _use_assembled(self._solver, shell, operator)
             else:
-                inverse = BlockPreconditioner(operator, _inverters(operator), factorises if _has_mumps() else "nothing")
+                factorises = factorises if PETSc.Sys.hasExternalPackage("mumps") else "nothing"
+                inverse = BlockPreconditioner(operator, _inverters(operator), factorises)
                 self._solver.setOperators(shell)
                 self._solver.getPC().setType("python")
                 self._solver.getPC().setPythonContext(_scaled(inverse, self._numbering, operator.size))
@@ -115,10 +116,6 @@ def _scaled(inverse: LinearMap, numbering: Numbering, *shape: int) -> shells.She
 def _inverters(operator: Operator) -> Inverters:
     by_options = partial(shells.preconditioner, operator)
     return Inverters(by_options, partial(shells.schwarz, operator), by_options)
-
-
-def _has_mumps() -> bool:
-    return bool(PETSc.Sys.hasExternalPackage("mumps"))
 
 
 def _use_assembled(solver: Any, shell: Any, operator: Operator) -> None:

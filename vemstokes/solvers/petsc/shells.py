@@ -1,5 +1,6 @@
 """Adapters between PETSc's distributed, scaled vectors and our operators on arrays."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ def schwarz(operator: Operator, auxiliary: AuxiliaryMatrix) -> Solver:
     subdomains[places] = auxiliary.subdomains[own]
     block = matrix.createSubMatrices(reach)[0]
     local = sparse.csr_array(block.getValuesCSR()[::-1], shape=block.getSize())
-    solve = restricted_schwarz(local, subdomains, auxiliary.overlap, auxiliary.is_symmetric)
+    solve = restricted_schwarz(replace(auxiliary, matrix=local, subdomains=subdomains))
     side, solution = matrix.createVecs()
     fetched = block.createVecLeft()
     fetch = PETSc.Scatter().create(side, reach, fetched, None)

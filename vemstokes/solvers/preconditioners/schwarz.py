@@ -33,8 +33,10 @@ def subdomain_matrix(operator: Operator, subdomains: np.ndarray) -> AuxiliaryMat
     )
 
 
-def restricted_schwarz(matrix: sparse.csr_array, subdomains: np.ndarray, overlap: int, is_symmetric: bool) -> Solver:
-    """`subdomains` (rows,) are -1 for the rows that get no correction."""
+def restricted_schwarz(auxiliary: AuxiliaryMatrix) -> Solver:
+    """The rows of no subdomain get no correction."""
+    matrix, subdomains = auxiliary.matrix, auxiliary.subdomains
+    assert subdomains is not None
     rows = np.flatnonzero(subdomains >= 0)
     rows = rows[np.argsort(subdomains[rows], kind="stable")]
     entries = np.cumsum(np.bincount(subdomains[rows], np.diff(matrix.indptr)[rows]))
@@ -44,11 +46,11 @@ def restricted_schwarz(matrix: sparse.csr_array, subdomains: np.ndarray, overlap
     def prepared(own: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, Solver]:
         labels = subdomains[own] - subdomains[own[0]]
         members = sparse.csr_array((np.ones(len(own), dtype=bool), (labels, own)), (labels[-1] + 1, len(subdomains)))
-        for _ in range(overlap):
+        for _ in range(auxiliary.overlap):
             members = members + members @ pattern
         members.sort_indices()
         keys = np.arange(members.shape[0]).repeat(np.diff(members.indptr)) * len(subdomains) + members.indices
-        solve = Factoriser(threads=1)(_blocks(matrix, keys), is_symmetric, dimension=2)
+        solve = Factoriser(threads=1)(_blocks(matrix, keys), auxiliary.is_symmetric, dimension=2)
         return own, members.indices, np.searchsorted(keys, labels * len(subdomains) + own), solve
 
     parts = parallel_map(prepared, groups if len(rows) else [])
