@@ -1,11 +1,10 @@
-"""Two of `scipy.sparse.csgraph`'s searches, on undirected graphs, with the same arguments and results.
+"""Two of `scipy.sparse.csgraph`'s searches, on undirected graphs, with the same results.
 
 That package brings all of SciPy's linear algebra with it, which takes longer to import than a small case takes to
 solve. So only large graphs go to it.
 """
 
 from collections.abc import Iterable
-from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -15,26 +14,24 @@ SMALL_GRAPH = 3000
 NO_PARENT = -9999
 
 
-def connected_components(graph: sparse.sparray, directed: Literal[False] = False) -> tuple[int, np.ndarray]:
+def connected_components(graph: sparse.sparray) -> tuple[int, np.ndarray]:
     """How many pieces there are, and each node's piece (nodes,). They are numbered by their lowest nodes."""
     if _is_large(graph):
         from scipy.sparse import csgraph
 
-        return csgraph.connected_components(graph, directed)
+        return csgraph.connected_components(graph, directed=False)
     order, parents = _search(graph, range(graph.shape[0]))
     is_root, labels = parents[order] == NO_PARENT, np.empty_like(parents)
     labels[order] = np.cumsum(is_root) - 1
     return int(is_root.sum()), labels
 
 
-def breadth_first_order(
-    graph: sparse.sparray, root: int, directed: Literal[False] = False
-) -> tuple[np.ndarray, np.ndarray]:
+def breadth_first_order(graph: sparse.sparray, root: int) -> tuple[np.ndarray, np.ndarray]:
     """The nodes in the order in which they are reached from `root`, and each node's parent (nodes,) on the way."""
     if _is_large(graph):
         from scipy.sparse import csgraph
 
-        return csgraph.breadth_first_order(graph, root, directed)
+        return csgraph.breadth_first_order(graph, root, directed=False)
     return _search(graph, [root])
 
 

@@ -1,14 +1,12 @@
 """The fields that are drawn: velocity, pressure, vorticity and, in 2D, the stream function."""
 
 import numpy as np
-from scipy import sparse
 
 from vemstokes.algebra.batches import BATCH_NUMBERS
-from vemstokes.algebra.graphs import breadth_first_order
 from vemstokes.analysis.solution import Solution
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.parts import places_in
-from vemstokes.mesh.topology import connected_labels
+from vemstokes.mesh.topology import connected_labels, sums_from_roots
 from vemstokes.runtime.threads import parallel_map
 from vemstokes.vem.basis import Basis
 from vemstokes.vem.boundary.data import face_fluxes
@@ -96,8 +94,7 @@ def _levels(
     pieces = connected_labels(count, links)
     order = np.lexsort([*places.T[::-1], pieces[nodes]])
     anchors = order[np.searchsorted(pieces[nodes[order]], np.arange(pieces.max() + 1))]
-    first, second = np.vstack([links, np.stack([np.full(len(anchors), count), nodes[anchors]], axis=1)]).T
-    return _sums_from_root(first, second, np.concatenate([steps, -values[anchors]]), count)[:count], anchors[pieces]
+    return sums_from_roots(count, links, steps, nodes[anchors], -values[anchors]), anchors[pieces]
 
 
 def _shifts(mesh: Mesh, starts: np.ndarray, heads: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -115,17 +112,3 @@ def _shifts(mesh: Mesh, starts: np.ndarray, heads: np.ndarray, places: np.ndarra
     links, nodes = np.searchsorted(known[order], across[:, 0]), np.arange(len(known))
     levels = _levels(links, steps, nodes, anchors[order], np.zeros(len(known)))[0]
     return levels[places_in(known[order], names)]
-
-
-def _sums_from_root(first: np.ndarray, second: np.ndarray, steps: np.ndarray, root: int) -> np.ndarray:
-    """Levels (root + 1,), zero at `root`, that rise by `steps` from `first` to `second` along a spanning tree."""
-    graph = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(root + 1,) * 2)
-    parents = breadth_first_order(graph, root, directed=False)[1]
-    parents[root] = root
-    levels = np.zeros(root + 1)
-    for child, parent, sign in ((second, first, 1), (first, second, -1)):
-        on_tree = parents[child] == parent
-        levels[child[on_tree]] = sign * steps[on_tree]
-    while (parents != root).any():  # each pass doubles the distance summed
-        levels, parents = levels + levels[parents], parents[parents]
-    return levels

@@ -16,8 +16,7 @@ from vemstokes.case.schema import Case, FamilySpec
 from vemstokes.errors import InputError
 from vemstokes.mesh.generators import find_family
 from vemstokes.mesh.sides import SIDE_NAMES
-from vemstokes.mesh.topology import connected_labels, neighbour_pairs
-from vemstokes.mesh.winding import windings
+from vemstokes.mesh.topology import connected_labels, neighbour_pairs, windings
 from vemstokes.problem.problem import Problem
 
 log = logging.getLogger(__name__)

@@ -3,24 +3,21 @@
 import numpy as np
 from scipy.sparse import coo_array
 
-from vemstokes.algebra.graphs import connected_components
+from vemstokes.algebra.graphs import breadth_first_order, connected_components
 from vemstokes.mesh.curved.curves import edge_parameters
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged
 
 
-def connect(points: np.ndarray, sides: Ragged, side_cells: np.ndarray) -> Mesh:
+def connect(
+    points: np.ndarray, sides: Ragged, side_cells: np.ndarray, matching: tuple[np.ndarray, np.ndarray] | None = None
+) -> Mesh:
     """The mesh whose cells have these outward `sides` (vertex lists), with `side_cells` (sides,) in increasing order.
 
-    The input is trusted: every face is planar, and is listed by one cell or by two.
+    The input is trusted: every face is planar, and is listed by one cell or by two. A `matching` gives the face
+    (sides,) of each side and the first side (faces,) of each face, where the vertices do not tell them.
     """
-    return connect_labelled(points, sides, side_cells, *sides.label_sets())
-
-
-def connect_labelled(
-    points: np.ndarray, sides: Ragged, side_cells: np.ndarray, face_of_side: np.ndarray, first_side: np.ndarray
-) -> Mesh:
-    """As `connect`, given the face (sides,) of each side and the first side (faces,) of each face."""
+    face_of_side, first_side = matching or sides.label_sets()
     face_cells = np.full((len(first_side), 2), -1)
     is_second = first_side[face_of_side] != np.arange(len(sides))
     face_cells[face_of_side, is_second.astype(int)] = side_cells
@@ -42,7 +39,26 @@ def drop_unused_points(points: np.ndarray, lists: Ragged) -> tuple[np.ndarray, R
 def connected_labels(count: int, pairs: np.ndarray) -> np.ndarray:
     """The connected piece (count,) of each node of the graph with edges `pairs` (edges, 2)."""
     graph = coo_array((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
+    return connected_components(graph)[1].astype(np.int64)
+
+
+def sums_from_roots(
+    count: int, links: np.ndarray, steps: np.ndarray, roots: np.ndarray, starts: np.ndarray
+) -> np.ndarray:
+    """Levels (count, ...) that rise by `steps` (l, ...) along the `links` (l, 2) of a spanning tree of each piece.
+    Each connected piece has one of the `roots` (p,), where its level is one of the `starts` (p, ...).
+    """
+    first, second = np.vstack([links, np.stack([np.full(len(roots), count), roots], axis=1)]).T
+    graph = coo_array((np.ones(len(first)), (first, second)), shape=(count + 1,) * 2).tocsr()
+    parents, steps = breadth_first_order(graph, count)[1], np.concatenate([steps, starts])
+    parents[count] = count
+    levels = np.zeros((count + 1, *steps.shape[1:]))
+    for child, parent, sign in ((second, first, 1), (first, second, -1)):
+        on_tree = parents[child] == parent
+        levels[child[on_tree]] = sign * steps[on_tree]
+    while (parents != count).any():  # each pass doubles the distance summed
+        levels, parents = levels + levels[parents], parents[parents]
+    return levels[:count]
 
 
 def neighbour_pairs(mesh: Mesh) -> np.ndarray:
@@ -104,3 +120,18 @@ def edge_curves(
         direction = np.diff(edge_parameters(*side, np.array([0, end - start])))[:, 0]
         points[rows], tangents[rows] = surface.points, np.tensordot(direction, np.stack(surface.tangents), 1)
     return points, tangents
+
+
+def windings(count: int, links: np.ndarray, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pore (count,) that each piece is part of, and whether each pore is endless along each axis (pores, d).
+
+    `links` (n, 2) are the pieces on the two faces of periodic pairs, and `shifts` (n, d) lead from the first face to
+    the second. A pore is endless if a closed path through it has shifts that do not cancel.
+    """
+    pores = connected_labels(count, links)
+    winds = np.zeros((pores.max() + 1, shifts.shape[1]), dtype=bool)
+    tolerance = 1e-4 * np.abs(shifts).max(axis=0, initial=0) + 1e-9 * np.abs(shifts).max(initial=0)
+    roots = np.unique(pores, return_index=True)[1]
+    places = sums_from_roots(count, links, shifts, roots, np.zeros(winds.shape))
+    np.logical_or.at(winds, pores[links[:, 0]], np.abs(places[links[:, 0]] + shifts - places[links[:, 1]]) > tolerance)
+    return pores, winds

@@ -11,7 +11,7 @@ from vemstokes.mesh.geometry.polygons import Patches
 from vemstokes.mesh.mesh import Group, Mesh
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.sides import SIDE_NAMES
-from vemstokes.mesh.winding import windings
+from vemstokes.mesh.topology import windings
 
 SOLID = "solid"
 _SIDES: dict[int, dict[tuple[int, int], tuple[int, ...]]] = {

@@ -117,7 +117,7 @@ def pressure_levels(problem: Problem, modes: int) -> sparse.csc_array:
 
 def _range_of(projector: sparse.csr_array) -> sparse.csr_array:
     """An orthonormal basis, found in each group of unknowns that the orthogonal projector mixes."""
-    count, labels = connected_components(projector, directed=False)
+    count, labels = connected_components(projector)
     groups = Ragged.from_pairs(labels, np.arange(len(labels)), count)
     parts, is_kept = [sparse.csr_array(projector.shape)], np.zeros(len(labels), dtype=bool)
     for size in np.unique(groups.counts):

@@ -11,7 +11,7 @@ from vemstokes.mesh.cutting.pieces import Pieces
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.refinement.result import inherit
-from vemstokes.mesh.topology import connect_labelled, drop_unused_points
+from vemstokes.mesh.topology import connect, drop_unused_points
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def assemble(pieces: Pieces, is_fluid: np.ndarray, solids: np.ndarray, tolerance
     sides = Ragged.from_matrix(np.stack([starts[loops.values], starts[loops.values ^ 1]], axis=1))
     edges, first_sides, faces = np.unique(loops.values // 2, return_index=True, return_inverse=True)
     points, sides = drop_unused_points(np.vstack([uncut.points, *pieces.points]), sides)
-    mesh = connect_labelled(points, sides, loops.rows, faces, first_sides)
+    mesh = connect(points, sides, loops.rows, (faces, first_sides))
 
     carriers, is_astray = np.array(pieces.carriers)[edges], np.zeros(len(edges), dtype=bool)
     carried = np.flatnonzero(carriers >= 0)

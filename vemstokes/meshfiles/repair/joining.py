@@ -8,7 +8,7 @@ from vemstokes.errors import format_point
 from vemstokes.mesh.loops import directions, members
 from vemstokes.mesh.mesh import Group, Mesh
 from vemstokes.mesh.ragged import Ragged
-from vemstokes.mesh.topology import connect_labelled, drop_unused_points
+from vemstokes.mesh.topology import connect, drop_unused_points
 from vemstokes.meshfiles.raw import TaggedFaces
 from vemstokes.meshfiles.repair.draft import NO_GROUP, Draft
 from vemstokes.meshfiles.repair.notices import Notice
@@ -48,7 +48,7 @@ def join(draft: Draft, names: Sequence[TaggedFaces]) -> Mesh:
     boundaries = [Group(name.name, np.unique(listed[row]), name.number) for row, name in enumerate(names)]
     strays = draft.tag_groups[~members(len(draft.tags), tags) & (draft.tag_groups != NO_GROUP)]
     draft.note(Notice.STRAY_TAGS, len(strays), ", ".join(f"'{names[group].name}'" for group in np.unique(strays)[:5]))
-    mesh = connect_labelled(draft.points, draft.sides, draft.cells, faces, first)
+    mesh = connect(draft.points, draft.sides, draft.cells, (faces, first))
     points, loops = drop_unused_points(mesh.points, mesh.faces)
     return Mesh(points, loops, mesh.cell_faces, mesh.face_cells, _filled(boundaries), _filled(draft.regions))
 
