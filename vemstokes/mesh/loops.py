@@ -88,3 +88,19 @@ def members(count: int, chosen: np.ndarray) -> np.ndarray:
     mask = np.zeros(count, dtype=bool)
     mask[chosen] = True
     return mask
+
+
+def run_alike(first: Ragged, second: Ragged, dimension: int) -> np.ndarray:
+    """Whether (n,) two listings of each face go the same way round it, or in 2D along it."""
+    starts = first.offsets[:-1]
+    if dimension == 2:
+        return first.values[starts] == second.values[starts]
+    rows = second.rows
+    is_first_edge = second.values == first.values[starts][rows]
+    is_first_edge &= second.values[second.successors] == first.values[starts + 1][rows]
+    return np.bincount(rows[is_first_edge], minlength=len(first)) > 0
+
+
+def edge_keys(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """One number for each edge between these vertices, whichever way it runs."""
+    return np.minimum(starts, ends).astype(np.int64) << 32 | np.maximum(starts, ends)

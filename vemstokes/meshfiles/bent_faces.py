@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vemstokes.mesh.curved.curves import Curves
-from vemstokes.mesh.loops import members, norm, without_repeats
+from vemstokes.mesh.loops import members, norm, run_alike, without_repeats
 from vemstokes.mesh.ragged import Ragged
-from vemstokes.meshfiles.direction import run_alike
 
 
 def corner_weights(corners: int, places: np.ndarray) -> np.ndarray:

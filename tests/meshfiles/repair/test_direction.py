@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from vemstokes.mesh.loops import run_alike
 from vemstokes.mesh.ragged import Ragged
-from vemstokes.meshfiles.direction import run_alike
 
 
 def test_turned_and_reversed_triangles():

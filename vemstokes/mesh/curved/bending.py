@@ -17,12 +17,12 @@ from vemstokes.mesh.curved.curves import (
     patch_corners,
     tensor_grid,
 )
+from vemstokes.mesh.curved.edges import Edges
 from vemstokes.mesh.curved.fans import fanned
 from vemstokes.mesh.curved.tangles import is_held_face
 from vemstokes.mesh.curved.untangling import untangle
 from vemstokes.mesh.geometry.measures import diameters
 from vemstokes.mesh.mesh import Mesh
-from vemstokes.mesh.topology import ridges
 
 log = logging.getLogger(__name__)
 
@@ -196,28 +196,20 @@ def _require_near(level: LevelSet, strays: np.ndarray) -> None:
 
 def _edge_bulges(mesh: Mesh, projector: _Projector, faces: np.ndarray, nodes: np.ndarray, degree: int) -> np.ndarray:
     """What taking the edges onto their surfaces adds to the `nodes` (n, nodes, d) of the faces (n,)."""
-    owners, vertices, labels = ridges(mesh, faces)
+    sides = Edges(mesh, faces)
+    owners, labels = sides.owners, sides.labels
     rows, counts = np.searchsorted(faces, owners), mesh.faces.counts[owners]
-    sides, is_reversed = np.arange(len(owners)) - np.searchsorted(owners, owners), vertices[:, 0] > vertices[:, 1]
-    kinds = [
-        (count, side, np.flatnonzero((counts == count) & (sides == side))) for count in (3, 4) for side in range(count)
-    ]
-
-    def turned(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        """Between a face's direction along its edges and the one that all faces agree on."""
-        return np.where(is_reversed[chosen, None, None], values[:, ::-1], values)
-
-    starts, ends = mesh.points[np.sort(vertices, axis=1).T][:, :, None]
-    edges = np.zeros((labels.max() + 1, degree + 1, 3))
+    starts, ends = mesh.points[np.sort(sides.ends, axis=1).T][:, :, None]
+    edges = np.zeros((sides.count, degree + 1, 3))
     edges[labels] = starts + (ends - starts) * lobatto(degree)[:, None]
-    for count, side, chosen in kinds:
+    for count, side, chosen in sides.kinds():
         along = lagrange(degree, edge_parameters(count, side, lobatto(degree)))
-        edges[labels[chosen]] = turned(along @ nodes[rows[chosen]], chosen)
+        edges[labels[chosen]] = sides.turned(along @ nodes[rows[chosen]], chosen)
     moves = np.zeros_like(edges)
     moves[:, 1:-1] = projector.moves(edges[:, 1:-1], owners, labels, FARTHEST_NODE)
     bulges = np.zeros_like(nodes)
-    for count, side, chosen in kinds:
-        bulges[rows[chosen]] += blending(count, side, degree) @ turned(moves[labels[chosen]], chosen)
+    for count, side, chosen in sides.kinds():
+        bulges[rows[chosen]] += blending(count, side, degree) @ sides.turned(moves[labels[chosen]], chosen)
     # A face with more sides cannot follow. Its bulge only marks it, to be refused.
     np.maximum.at(bulges[:, 0, 0], rows[counts > 4], np.abs(moves[labels[counts > 4]]).max(axis=(1, 2)))
     return bulges

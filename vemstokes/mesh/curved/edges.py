@@ -23,10 +23,12 @@ class Edges:
     The bulges (edges, degree + 1, 3) of edges are given at the Lobatto nodes, from the lower vertex on.
     """
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, faces: np.ndarray | None = None) -> None:
+        """Those of some `faces` (f,), in increasing order, or of all."""
         self._mesh = mesh
-        self.owners, self._ends, self.labels = ridges(mesh, np.arange(mesh.face_count))
-        self.sides, self.count = np.arange(len(self.owners)) - mesh.faces.offsets[self.owners], self.labels.max() + 1
+        self.owners, self.ends, self.labels = ridges(mesh, np.arange(mesh.face_count) if faces is None else faces)
+        self.sides = np.arange(len(self.owners)) - np.searchsorted(self.owners, self.owners)
+        self.count = self.labels.max() + 1
 
     def freedom(self) -> tuple[np.ndarray, np.ndarray]:
         """Which edges (edges,) may bend with no change to the domain, and the normal (edges, 3) that they must avoid.
@@ -56,9 +58,9 @@ class Edges:
         curves = self._mesh.curves
         assert curves is not None
         bulges = np.zeros((self.count, curves.degree + 1, 3))
-        for count, side, rows in self._kinds(self._mesh.is_curved_face[self.owners]):
+        for count, side, rows in self.kinds(self._mesh.is_curved_face[self.owners]):
             along = curves.bulges_at(self.owners[rows], edge_parameters(count, side, lobatto(curves.degree)))
-            bulges[self.labels[rows]] = self._turned(along, rows)
+            bulges[self.labels[rows]] = self.turned(along, rows)
         return bulges * (norm(bulges).max(axis=1) > 1e-14 * self._mesh.extent)[:, None, None]
 
     def bent(self, moves: np.ndarray) -> Curves:
@@ -68,8 +70,8 @@ class Edges:
         faces = np.union1d(curves.faces, self.owners[has_moved])
         bulges = np.zeros((len(faces), *curves.bulges.shape[1:]))
         bulges[mesh.is_curved_face[faces]] = curves.bulges
-        for count, side, rows in self._kinds(has_moved):
-            along = self._turned(moves[self.labels[rows]], rows)
+        for count, side, rows in self.kinds(has_moved):
+            along = self.turned(moves[self.labels[rows]], rows)
             bulges[np.searchsorted(faces, self.owners[rows])] += blending(count, side, curves.degree) @ along
         return Curves(faces, bulges)
 
@@ -86,23 +88,23 @@ class Edges:
         moves = np.zeros_like(bulges)
         while (is_chosen := is_front[self.labels[rows]] & is_free[self.labels[across]]).any():
             near, far = rows[is_chosen], across[is_chosen]
-            shapes = self._turned((bulges + moves)[self.labels[near]], near)[:, ::-1]
-            changes = shapes - self._turned(bulges[self.labels[far]], far)
-            steps = mesh.points[self._ends[far, ::-1]] - mesh.points[self._ends[near]]
-            along = unit(np.subtract(*mesh.points[self._ends[near].T]))[:, None]
+            shapes = self.turned((bulges + moves)[self.labels[near]], near)[:, ::-1]
+            changes = shapes - self.turned(bulges[self.labels[far]], far)
+            steps = mesh.points[self.ends[far, ::-1]] - mesh.points[self.ends[near]]
+            along = unit(np.subtract(*mesh.points[self.ends[near].T]))[:, None]
             gaps = lagrange(1, places) @ (steps - dot(steps, along)[..., None] * along)[:, ::-1]
             squeezes = (dot(at_places @ changes, gaps) / dot(gaps, gaps)).max(axis=1)
             is_crowded = squeezes > 2 * SQUEEZE
             far, changes = far[is_crowded], changes[is_crowded] * (1 - SQUEEZE / squeezes[is_crowded, None, None])
             planes = normals[self.labels[far], None]
-            moves[self.labels[far]] = self._turned(changes - dot(changes, planes)[..., None] * planes, far)
+            moves[self.labels[far]] = self.turned(changes - dot(changes, planes)[..., None] * planes, far)
             is_front = members(self.count, self.labels[far])
             is_free = is_free & ~is_front
         return replace(mesh, curves=self.bent(moves)) if moves.any() else mesh
 
     def _opposite_sides(self) -> tuple[np.ndarray, np.ndarray]:
         """Pairs (p,) of sides that face each other, both ways: in quadrilaterals, and in triangles that are needles."""
-        loops, lengths = self._mesh.faces, norm(np.subtract(*self._mesh.points[self._ends.T]))
+        loops, lengths = self._mesh.faces, norm(np.subtract(*self._mesh.points[self.ends.T]))
         following, counts = loops.successors, loops.counts[self.owners]
         third = following[following]
         quads = np.flatnonzero(counts == 4)
@@ -112,13 +114,13 @@ class Edges:
             np.concatenate([third[quads], following[needles], needles]),
         )
 
-    def _kinds(self, mask: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
+    def kinds(self, mask: np.ndarray | bool = True) -> Iterator[tuple[int, int, np.ndarray]]:
         """For each side of a triangle and of a quadrilateral, those of the sides in `mask` (n,) that are such."""
         counts = self._mesh.faces.counts[self.owners]
         for count in (3, 4):
             for side in range(count):
                 yield count, side, np.flatnonzero(mask & (counts == count) & (self.sides == side))
 
-    def _turned(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def turned(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Between a face's direction along these sides and the one that all faces agree on."""
-        return np.where(np.greater(*self._ends[rows].T)[:, None, None], values[:, ::-1], values)
+        return np.where(np.greater(*self.ends[rows].T)[:, None, None], values[:, ::-1], values)

@@ -8,6 +8,7 @@ from vemstokes.mesh.curved.curves import patch_parameters
 from vemstokes.mesh.curved.fans import fanned
 from vemstokes.mesh.geometry.lattice import Lattice, label_nodes, lattice
 from vemstokes.mesh.geometry.measures import diameters
+from vemstokes.mesh.loops import edge_keys
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.topology import drop_unused_points
@@ -83,14 +84,10 @@ def _tied_to_vertices(mesh: Mesh, vertices: np.ndarray, cut: Lattice, nodes: np.
     nodes[:, weights.argmax(axis=0)] = vertices
     if mesh.dimension == 3:
         flat = mesh.faces.take(np.flatnonzero(~mesh.is_curved_face))
-        edges = _edge_numbers(mesh, vertices, np.roll(vertices, -1, axis=1))
-        is_straight = np.isin(edges, _edge_numbers(mesh, flat.values, flat.values[flat.successors]))
+        edges = edge_keys(vertices, np.roll(vertices, -1, axis=1))
+        is_straight = np.isin(edges, edge_keys(flat.values, flat.values[flat.successors]))
         for start, end in zip(range(size), [*range(1, size), 0], strict=True):
             on_edge = np.flatnonzero(weights[:, start] + weights[:, end] == weights[0].sum())
             nearer = np.where(weights[on_edge, start] >= weights[on_edge, end], start, end)
             nodes[:, on_edge] = np.where(is_straight[:, [start]], vertices[:, nearer], nodes[:, on_edge])
     return nodes
-
-
-def _edge_numbers(mesh: Mesh, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    return np.minimum(starts, ends) * len(mesh.points) + np.maximum(starts, ends)

@@ -5,6 +5,7 @@ import numpy as np
 from vemstokes.errors import InputError, format_point
 from vemstokes.mesh.curved.curves import lobatto, tensor_grid
 from vemstokes.mesh.cutting.shapes import Key, LevelSetFunction, Scene
+from vemstokes.mesh.loops import bounds
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.refinement import refine
 
@@ -98,10 +99,8 @@ class Background:
 
     def _grids(self, cells: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Points (n, q, 2) in the boxes round cells (n,), and the boxes' diagonals (n, 1)."""
-        loops = self.mesh.cell_vertices.take(cells)
-        corners, starts = self.mesh.points[loops.values], loops.offsets[:-1]
-        lows = np.minimum.reduceat(corners, starts)[:, None]
-        spans = np.maximum.reduceat(corners, starts)[:, None] - lows
+        lows, highs = bounds(self.mesh.points, self.mesh.cell_vertices.take(cells))
+        lows, spans = lows[:, None], (highs - lows)[:, None]
         return lows + spans * tensor_grid(nodes, 2).T, np.linalg.norm(spans, axis=2)
 
     def _sample(

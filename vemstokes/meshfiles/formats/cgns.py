@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from vemstokes.mesh.loops import members, norm
+from vemstokes.mesh.loops import members, norm, representatives
 from vemstokes.meshfiles.formats import hdf5
 from vemstokes.meshfiles.formats.cgns_tree import Node
 from vemstokes.meshfiles.formats.cgns_zones import Patch, Zone, read_zone
@@ -102,10 +102,7 @@ def _connect(source: MeshFile, zones: dict[str, Zone], points: np.ndarray) -> li
                 pairs.append(found)
             else:
                 mismatched.append(link.name)
-    ends, lowest = np.concatenate(pairs), np.arange(len(points))
-    while (lowest[ends[:, 0]] != lowest[ends[:, 1]]).any():  # several zones meet at an edge or a corner
-        np.minimum.at(lowest, ends, lowest[ends].min(axis=1, keepdims=True))
-    points[:] = points[lowest]
+    points[:] = points[representatives(len(points), np.concatenate(pairs))]
     if periodic:
         listed = some_of(names[0] for names, _ in periodic)
         source.notice(f"these connected faces lie apart, and are groups: {listed}. State their pairs under `periodic`.")

@@ -25,8 +25,8 @@ FREE_INFLATION = 32 << 20
 MAX_INFLATION_RATIO = 200
 """What a file inflates to may be `FREE_INFLATION` bytes plus this many times its size."""
 
-_ARCHIVES: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
-_ARCHIVE_SUFFIXES = (".gz", ".bz2", ".xz")
+ARCHIVES: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
+ARCHIVE_SUFFIXES = (".gz", ".bz2", ".xz")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -70,7 +70,7 @@ class MeshFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.plain_path = path.with_suffix("") if path.suffix.lower() in _ARCHIVE_SUFFIXES else path
+        self.plain_path = path.with_suffix("") if path.suffix.lower() in ARCHIVE_SUFFIXES else path
         self.suffix = self.plain_path.suffix.lower()
         with _open(path) as stream:
             stored = stream.read()
@@ -126,7 +126,7 @@ class MeshFile:
         raise self.error(f"it needs the file {quoted(name)}, which is missing.", "Put that file beside it.")
 
     def _inflated(self, stored: bytes) -> bytes:
-        for magic, open_archive in _ARCHIVES.items():
+        for magic, open_archive in ARCHIVES.items():
             if stored.startswith(magic):
                 try:
                     with open_archive(io.BytesIO(stored)) as stream:

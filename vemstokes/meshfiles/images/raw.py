@@ -1,7 +1,5 @@
 """Voxels that follow one another: raw, compressed or as text. MetaImage and NRRD are headers for such data."""
 
-import bz2
-import gzip
 import io
 import lzma
 import re
@@ -16,13 +14,11 @@ import numpy as np
 
 from vemstokes.errors import InputError
 from vemstokes.meshfiles.formats.cursor import Cursor
-from vemstokes.meshfiles.formats.source import MeshFile, plain_text, quoted, wide_encoding
+from vemstokes.meshfiles.formats.source import ARCHIVE_SUFFIXES, ARCHIVES, MeshFile, plain_text, quoted, wide_encoding
 from vemstokes.meshfiles.images.image import COPY_AGAIN, Image, Pixels, decoding, times
 
 AT_THE_END = -1
 """As an offset: the values are the last bytes of the file."""
-_ARCHIVES: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
-_ARCHIVE_SUFFIXES = (".gz", ".bz2", ".xz")
 _LONGEST_HEADER = 1 << 20
 
 
@@ -136,11 +132,11 @@ def _archive(path: Path, start: int = 0) -> Callable[..., Any] | None:
     with path.open("rb") as file:
         file.seek(start)
         first = file.read(6)
-    return next((open_archive for magic, open_archive in _ARCHIVES.items() if first.startswith(magic)), None)
+    return next((open_archive for magic, open_archive in ARCHIVES.items() if first.startswith(magic)), None)
 
 
 def is_archive(path: Path) -> bool:
-    return path.suffix.lower() in _ARCHIVE_SUFFIXES and _archive(path) is not None
+    return path.suffix.lower() in ARCHIVE_SUFFIXES and _archive(path) is not None
 
 
 def open_header(path: Path) -> BinaryIO:

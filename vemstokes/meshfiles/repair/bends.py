@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 
 from vemstokes.errors import InputError, format_point
 from vemstokes.mesh.curved.curves import lobatto, tensor_grid
-from vemstokes.mesh.loops import dot, members, norm, unit
+from vemstokes.mesh.loops import dot, edge_keys, members, norm, unit
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.meshfiles.bent_faces import BentFaces, FaceNodes, corner_weights
 from vemstokes.meshfiles.raw import RawMesh
@@ -57,7 +57,7 @@ class _Edges:
 
     def find(self, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Which of the edges (n, 2) are bent (b,), and their modes (b, degree - 1, d) in the direction given."""
-        bent = np.flatnonzero(np.isin(keys := _keys(ends), self.keys))
+        bent = np.flatnonzero(np.isin(keys := edge_keys(*ends.T), self.keys))
         modes = self.modes[np.searchsorted(self.keys, keys[bent])]
         modes[ends[bent, 0] > ends[bent, 1], 1::2] *= -1
         return bent, modes
@@ -124,11 +124,6 @@ def _distinct(block: FaceNodes) -> FaceNodes:
     return replace(block, corners=block.corners[rows], rims=tuple(r[rows] for r in block.rims), inner=block.inner[rows])
 
 
-def _keys(ends: np.ndarray) -> np.ndarray:
-    """One number for each edge (..., 2), whichever way it runs."""
-    return np.minimum(ends[..., 0], ends[..., 1]) << 32 | np.maximum(ends[..., 0], ends[..., 1])
-
-
 def _sides(corners: np.ndarray) -> list[list[int]]:
     """The columns of the ends of each edge of faces (n, c)."""
     count = corners.shape[1]
@@ -150,7 +145,7 @@ def _bent_edges(draft: Draft, nodes: _Nodes, blocks: list[FaceNodes], degree: in
                 is_bent = heights > nodes.tolerances(ends)
                 parts.append((ends, is_bent, nodes.edge_modes(ends[is_bent], rim[is_bent], degree)))
     ends, is_bent, modes = map(np.concatenate, zip(*parts, strict=True))
-    keys = _keys(nodes.vertices[ends])
+    keys = edge_keys(*nodes.vertices[ends].T)
     distinct, first = np.unique(keys[is_bent], return_index=True)
     edges = _Edges(distinct, modes[first])
     listed, misfits = edges.find(nodes.vertices[ends])
@@ -166,14 +161,14 @@ def _bent_edges(draft: Draft, nodes: _Nodes, blocks: list[FaceNodes], degree: in
 def _sides_at(draft: Draft, edges: _Edges, twins: np.ndarray) -> Ragged:
     """The draft's sides that have a bent edge."""
     vertices = twins[draft.sides.values]
-    is_bent = np.isin(_keys(np.stack([vertices, vertices[draft.sides.successors]], axis=1)), edges.keys)
+    is_bent = np.isin(edge_keys(vertices, vertices[draft.sides.successors]), edges.keys)
     return draft.sides.take(np.flatnonzero(draft.sides.sum(is_bent)))
 
 
 def _patches(nodes: _Nodes, edges: _Edges, block: FaceNodes, degree: int) -> tuple[np.ndarray, np.ndarray]:
     """The corners (n, c) and the bulges (n, grid, d) of those faces that are not flat."""
     corners, count = block.corners, block.corners.shape[1]
-    is_curved = np.isin(_keys(nodes.vertices[corners[:, _sides(corners)]]), edges.keys).sum(axis=1) > 0
+    is_curved = np.isin(edge_keys(*nodes.vertices[corners[:, _sides(corners)]].T), edges.keys).sum(axis=0) > 0
     if count == 2:
         return corners[is_curved], _blend(edges, nodes.vertices[corners[is_curved]], degree)
     spokes = nodes.points[corners] - nodes.points[corners[:, :1]]

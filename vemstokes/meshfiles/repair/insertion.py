@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vemstokes.mesh.loops import dot, norm
+from vemstokes.mesh.loops import dot, edge_keys, norm
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.meshfiles.repair.draft import Draft
 from vemstokes.meshfiles.repair.notices import Notice
@@ -21,7 +21,7 @@ def insert_nodes(draft: Draft, triples: np.ndarray) -> None:
     """Put the third point of each triple (n, 3) into the edge between the first two, in all sides and tags."""
     triples = np.unique(np.column_stack([np.sort(triples[:, :2], axis=1), triples[:, 2]]), axis=0)
     start, end, node = draft.points[triples.T]
-    keys = triples[:, 0] * len(draft.points) + triples[:, 1]
+    keys = edge_keys(triples[:, 0], triples[:, 1])
     edges, counts = np.unique(keys, return_counts=True)
     nodes = Ragged.from_counts(counts, triples[np.lexsort([dot(node - start, end - start), keys]), 2])
     sides, parents = _with_nodes(draft, draft.sides, edges, nodes)
@@ -37,7 +37,7 @@ def note_nodes(draft: Draft, triples: np.ndarray) -> None:
 def _with_nodes(draft: Draft, loops: Ragged, edges: np.ndarray, nodes: Ragged) -> tuple[Ragged, np.ndarray]:
     """The faces with the `nodes` of each of the `edges` (sorted keys), and the old face of each new one."""
     start, end = loops.values, loops.values[loops.successors]
-    keys = np.minimum(start, end) * len(draft.points) + np.maximum(start, end)
+    keys = edge_keys(start, end)
     edge = np.searchsorted(edges[:-1], keys)
     hits = np.flatnonzero(edges[edge] == keys)
     if draft.dimension == 2:
@@ -46,8 +46,7 @@ def _with_nodes(draft: Draft, loops: Ragged, edges: np.ndarray, nodes: Ragged) -
     entries = hits[added.rows]
     gains = np.bincount(loops.rows[entries], minlength=len(loops))
     if draft.dimension == 3:
-        return Ragged.from_counts(loops.counts + gains, np.insert(start, entries + 1, added.values)), np.arange(
-            len(loops)
-        )
+        grown = np.insert(start, entries + 1, added.values)
+        return Ragged.from_counts(loops.counts + gains, grown), np.arange(len(loops))
     pairs = np.insert(start, np.repeat(entries + 1, 2), np.repeat(added.values, 2)).reshape(-1, 2)
     return Ragged.from_matrix(pairs), np.repeat(np.arange(len(loops)), gains + 1)

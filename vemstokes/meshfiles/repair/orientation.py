@@ -5,10 +5,9 @@ import numpy as np
 from vemstokes.errors import format_point
 from vemstokes.mesh.curved.curves import gauss_grid, sample
 from vemstokes.mesh.geometry.polygons import vector_areas
-from vemstokes.mesh.loops import combinations, dot, norm
+from vemstokes.mesh.loops import combinations, dot, edge_keys, norm, run_alike
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.mesh.topology import connected_labels
-from vemstokes.meshfiles.direction import run_alike
 from vemstokes.meshfiles.repair.draft import EPSILON, Draft
 from vemstokes.meshfiles.repair.insertion import insert_nodes, is_on_edge, note_nodes
 from vemstokes.meshfiles.repair.notices import Notice
@@ -111,7 +110,7 @@ def _walk_across_edges(draft: Draft) -> np.ndarray:
 def _walk_block(draft: Draft, rows: np.ndarray, loops: Ragged) -> tuple[np.ndarray, np.ndarray]:
     """Which of these faces (n,) to reverse; or else the cell and the ends (m, 3) of each edge that lacks a partner."""
     start, end = loops.values, loops.values[loops.successors]
-    keys = np.minimum(start, end) * len(draft.points) + np.maximum(start, end)
+    keys = edge_keys(start, end)
     order = np.argsort(keys, kind="stable")
     face, is_rising, cells = loops.rows[order], (start < end)[order], draft.cells[rows]
     firsts = np.flatnonzero(np.diff(keys[order], prepend=-1) | np.diff(cells[face], prepend=-1))

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from vemstokes.mesh.loops import members
+from vemstokes.mesh.loops import members, run_alike
 from vemstokes.mesh.ragged import Ragged
-from vemstokes.meshfiles.direction import run_alike
 from vemstokes.meshfiles.repair.draft import NO_GROUP, Draft
 from vemstokes.meshfiles.repair.repeats import weld
 
