@@ -14,16 +14,12 @@ from vemstokes.meshfiles.formats import shapes
 from vemstokes.meshfiles.formats.cgns_tree import Node
 from vemstokes.meshfiles.formats.cgns_types import MIXED, NFACE, NGON, TYPES, current_code, node_layout
 from vemstokes.meshfiles.formats.elements import ElementTable, grouped, joined
-from vemstokes.meshfiles.formats.numbers import Labels, Numbers, Walk
+from vemstokes.meshfiles.formats.numbers import Labels, Numbers
 from vemstokes.meshfiles.formats.source import CUT_SHORT
 
 _NONE = joined([])
 _FACE_AXES = {"IFaceCenter": 0, "JFaceCenter": 1, "KFaceCenter": 2}
-_LATTICE_SHAPES = {
-    1: shapes.LINE,
-    2: shapes.QUADRILATERAL.renumbered(0, 1, 3, 2),
-    3: shapes.HEXAHEDRON.renumbered(0, 1, 3, 2, 4, 5, 7, 6),
-}
+_LATTICE_SHAPES = {1: shapes.LINE, 2: shapes.PIXEL, 3: shapes.VOXEL}
 
 
 class Patch(NamedTuple):
@@ -315,10 +311,7 @@ def _lists(section: Node, items: Numbers, count: int) -> tuple[np.ndarray, Numbe
     """The lengths and the items of polygons or polyhedra. Before version 4 each list starts with its length."""
     if "ElementStartOffset" in section.children:
         return np.diff(items.split(section.child("ElementStartOffset").numbers().shaped(count + 1)[1:])), items
-    walk = Walk(items)
-    walk.lists(count)
-    walk.finish()
-    return walk.items()
+    return items.walked(count).items()
 
 
 def _chained(zone: Node, edges: np.ndarray, cells: Ragged) -> Ragged:

@@ -137,9 +137,9 @@ class Cursor:
             raise self.error(f"{count} {of} are announced, but {len(counts)} lines follow.", CUT_SHORT)
         return numbers, np.cumsum(counts) - counts, counts
 
-    def columns(self, width: int, too_short: str) -> Numbers:
+    def columns(self, width: int, too_short: str, count: int | None = None, of: str = "") -> Numbers:
         """The first numbers of each line up to the end (lines, width). `too_short` has `{}` for a line's first."""
-        numbers, starts, widths = self.lines()
+        numbers, starts, widths = self.lines(count, of)
         numbers[starts].require(widths >= width, too_short)
         return numbers[starts[:, None] + np.arange(width)]
 

@@ -19,14 +19,12 @@ class _CellType(NamedTuple):
     facets: list[tuple[int, ...]]
 
 
-_SQUARE = shapes.QUADRILATERAL.renumbered(0, 1, 3, 2)
-_CUBE = shapes.HEXAHEDRON.renumbered(0, 1, 3, 2, 4, 5, 7, 6)
 _CUBE_FACETS = [(0, 1, 2, 3), (4, 5, 6, 7), (0, 1, 4, 5), (2, 3, 6, 7), (0, 2, 4, 6), (1, 3, 5, 7)]
 _TYPES = {
     "triangle": _CellType(shapes.TRIANGLE, shapes.LINE, [(1, 2), (0, 2), (0, 1)]),
     "tetrahedron": _CellType(shapes.TETRAHEDRON, shapes.TRIANGLE, [(1, 2, 3), (0, 2, 3), (0, 1, 3), (0, 1, 2)]),
-    "quadrilateral": _CellType(_SQUARE, shapes.LINE, [(0, 1), (2, 3), (0, 2), (1, 3)]),
-    "hexahedron": _CellType(_CUBE, _SQUARE, list(_CUBE_FACETS)),
+    "quadrilateral": _CellType(shapes.PIXEL, shapes.LINE, [(0, 1), (2, 3), (0, 2), (1, 3)]),
+    "hexahedron": _CellType(shapes.VOXEL, shapes.PIXEL, list(_CUBE_FACETS)),
 }
 _UNMARKED = 2**31 - 1  # the largest value of each type stands for no marker
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vemstokes.mesh.loops import members
 from vemstokes.mesh.mesh import Group
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.meshfiles.bent_faces import FaceNodes
@@ -110,8 +111,8 @@ class ElementTable:
             if len(np.unique(numbers[chosen])) > MAX_GROUPS:
                 self.source.notice(f"ignored tags with over {MAX_GROUPS} different values, which cannot be groups.")
                 continue
-            for number, members in grouped(numbers[chosen], ids[chosen]):
-                self.tag(members, None, number)
+            for number, tagged in grouped(numbers[chosen], ids[chosen]):
+                self.tag(tagged, None, number)
 
     def loops(self, dimension: int) -> Ragged:
         return self._merged(dimension).loops
@@ -166,9 +167,7 @@ class ElementTable:
 
     def _groups(self, block: _Block) -> Iterator[Group]:
         """The tags' members in `block`, by their position in it."""
-        is_member = np.zeros(self.size, dtype=bool)
-        is_member[block.ids] = True
-        taken = set()
+        is_member, taken = members(self.size, block.ids), set()
         for (name, number), parts in sorted(self._tags.items(), key=lambda tag: tag[0][1] or 0):
             ids = np.sort(joined(parts))
             ids = ids[is_member[ids] & (np.diff(ids, prepend=-1) > 0)]

@@ -6,28 +6,16 @@ import numpy as np
 
 from vemstokes.meshfiles.formats.cursor import Cursor
 from vemstokes.meshfiles.formats.elements import ElementTable, grouped
-from vemstokes.meshfiles.formats.gmsh_types import (
-    NO_CELLS,
-    NO_MESH,
-    TYPES,
-    UNKNOWN_TYPE,
-    node_layout,
-    physical_names,
-    sections,
-)
+from vemstokes.meshfiles.formats.gmsh_types import NO_CELLS, TYPES, UNKNOWN_TYPE, node_layout
 from vemstokes.meshfiles.formats.numbers import Labels, Numbers, spans
-from vemstokes.meshfiles.formats.source import CUT_SHORT
+from vemstokes.meshfiles.formats.source import CUT_SHORT, MeshFile
 from vemstokes.meshfiles.raw import RawMesh
 
 
-def read(cursor: Cursor) -> RawMesh:
-    source, found = cursor.source, sections(cursor)
+def read(source: MeshFile, found: dict[bytes, Cursor], names: dict[tuple[int, int], str]) -> RawMesh:
+    """From the sections that were `found`, and the groups' `names` by dimension and number."""
     is_parametric = b"parametricnodes" in found
-    node_section = found.get(b"parametricnodes" if is_parametric else b"nodes")
-    if node_section is None or b"elements" not in found:
-        raise source.error(*NO_MESH)
-    names = physical_names(found[b"physicalnames"]) if b"physicalnames" in found else {}
-    labels, points = _nodes(node_section, is_parametric)
+    labels, points = _nodes(found[b"parametricnodes" if is_parametric else b"nodes"], is_parametric)
     numbers, records = _records(found[b"elements"])
     starts, codes, tag_counts, node_starts = records.T
     groups = np.where(tag_counts > 0, np.abs(numbers[node_starts - tag_counts].integers()), 0)
@@ -58,12 +46,8 @@ def _nodes(cursor: Cursor, is_parametric: bool) -> tuple[Labels, np.ndarray]:
     count = _count(cursor, "nodes")
     if cursor.byte_order:
         return _binary_nodes(cursor, count, is_parametric)
-    if is_parametric:
-        numbers, starts, widths = cursor.lines(count, "nodes")
-        numbers[starts].require(widths >= 4, "node {} has too few coordinates.")
-        table = numbers[starts[:, None] + np.arange(4)]
-    else:
-        table = cursor.take(count, 4)
+    too_short = "node {} has too few coordinates."
+    table = cursor.columns(4, too_short, count, "nodes") if is_parametric else cursor.take(count, 4)
     cursor.finish()
     return Labels(table[:, 0]), table[:, 1:].coordinates()
 

@@ -6,28 +6,17 @@ import numpy as np
 
 from vemstokes.meshfiles.formats.cursor import Cursor
 from vemstokes.meshfiles.formats.elements import ElementTable, joined
-from vemstokes.meshfiles.formats.gmsh_types import (
-    NO_CELLS,
-    NO_MESH,
-    TYPES,
-    UNKNOWN_TYPE,
-    node_layout,
-    physical_names,
-    sections,
-)
+from vemstokes.meshfiles.formats.gmsh_types import NO_CELLS, TYPES, UNKNOWN_TYPE, node_layout
 from vemstokes.meshfiles.formats.numbers import Labels, Numbers
-from vemstokes.meshfiles.formats.source import CUT_SHORT
+from vemstokes.meshfiles.formats.source import CUT_SHORT, MeshFile
 from vemstokes.meshfiles.raw import RawMesh
 
 
-def read(cursor: Cursor, size_kind: str, is_draft: bool) -> RawMesh:
-    """`size_kind` is the binary type of counts and labels. The draft is version 4.0."""
-    source, found = cursor.source, sections(cursor)
-    if b"nodes" not in found or b"elements" not in found:
-        raise source.error(*NO_MESH)
-    model = _Model(size_kind, is_draft)
-    if b"physicalnames" in found:
-        model.names = physical_names(found[b"physicalnames"])
+def read(
+    source: MeshFile, found: dict[bytes, Cursor], names: dict[tuple[int, int], str], size_kind: str, is_draft: bool
+) -> RawMesh:
+    """As for version 2. `size_kind` is the binary type of counts and labels. The draft is version 4.0."""
+    model = _Model(size_kind, is_draft, names)
     if b"entities" in found:
         model.read_entities(found[b"entities"], is_partitioned=False)
     if b"partitionedentities" in found:
@@ -51,7 +40,7 @@ class _Model:
 
     size: str
     is_draft: bool
-    names: dict[tuple[int, int], str] = field(default_factory=dict)
+    names: dict[tuple[int, int], str]
     groups: dict[tuple[int, int], list[int]] = field(default_factory=dict)
     ghosts: set[int] = field(default_factory=set)
     partition_count: int = 1

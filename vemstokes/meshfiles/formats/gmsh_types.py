@@ -1,11 +1,7 @@
-"""Gmsh's element types, and what both versions of its format do with physical groups."""
-
-from dataclasses import replace
+"""Gmsh's element types, and where their nodes lie."""
 
 from vemstokes.meshfiles.formats import shapes
-from vemstokes.meshfiles.formats.cursor import Cursor
 from vemstokes.meshfiles.formats.layouts import Layout, complete_order, in_rings, layout
-from vemstokes.meshfiles.formats.source import CUT_SHORT, quoted
 
 _NODE_COUNTS = {  # by type number
     shapes.LINE: {1: 2, 8: 3, 26: 4, 27: 5, 28: 6, 62: 7, 63: 8, 64: 9, 65: 10, 66: 11},
@@ -35,10 +31,6 @@ _EDGES_AND_FACES = {
 _SEEMINGLY_COMPLETE = (24, 40, 53, 60)
 """Types with nodes on their edges only, but as many as a complete element of a lower order."""
 UNKNOWN_TYPE = "Gmsh elements of type {} are not read."
-NO_MESH = (
-    "the section $Nodes or $Elements is missing.",
-    "Mesh the model before saving it, or copy the whole file again.",
-)
 NO_CELLS = (
     "Once there is a physical group, Gmsh saves only elements in groups: "
     "add a Physical Surface (2D) or Physical Volume (3D), and mesh in that dimension."
@@ -60,38 +52,3 @@ def exported_layout(shape: shapes.Shape, node_count: int) -> Layout | None:
     """That of a cell which Gmsh writes in its own order into another format, if only one type has so many nodes."""
     codes = [code for code, count in _NODE_COUNTS[shape].items() if count == node_count]
     return node_layout(codes[0]) if len(codes) == 1 else None
-
-
-def sections(cursor: Cursor) -> dict[bytes, Cursor]:
-    """A cursor over the body of each section, by its name in lower case."""
-    found: dict[bytes, Cursor] = {}
-    while word := cursor.word():
-        if not word.startswith(b"$"):
-            cursor.line()  # Gmsh too passes over whatever stands between sections
-            continue
-        cursor.line()
-        end = cursor.data.find(b"$End" + word[1:], cursor.position)
-        if end < 0:
-            raise cursor.error(f"the section {quoted(word)} has no end.", CUT_SHORT)
-        name = word[1:].lower()
-        first = found.setdefault(name, replace(cursor, end=end))
-        is_repeat = first.end != end and name in (b"nodes", b"elements")  # appending a view may repeat the mesh
-        if is_repeat and cursor.data[first.position : first.end] != cursor.data[cursor.position : end]:
-            raise cursor.error(f"there is a second section {quoted(word)}.", "Open the file in Gmsh and save it again.")
-        cursor.position = end
-        cursor.line()
-    return found
-
-
-def physical_names(cursor: Cursor) -> dict[tuple[int, int], str]:
-    """By dimension and number. The section is text in a binary file too."""
-    cursor = replace(cursor, byte_order="")
-    names: dict[tuple[int, int], str] = {}
-    for _ in range(cursor.count("names")):
-        first = cursor.integer()
-        is_old = cursor.peek().startswith(b'"')  # version 2.0 gives no dimension
-        dimensions, number = (range(4), first) if is_old else ([first], cursor.integer())
-        name = cursor.source.name(cursor.line().removeprefix(b'"').removesuffix(b'"'))
-        names |= {(dimension, abs(number)): name for dimension in dimensions}
-    cursor.finish()
-    return names

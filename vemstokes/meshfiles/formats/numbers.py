@@ -102,12 +102,16 @@ class Numbers:
         """`counts[i]` entries from each `starts[i]` on, in one flat array."""
         return self[spans(starts, counts)]
 
-    def lists(self, rows: int | None, count: int, base: int = 0, of: str = "point") -> Ragged:
-        """All entries, read as `rows` lists (None: any number) that each start with their length. See `indices`."""
+    def walked(self, rows: int | None) -> Walk:
+        """Through all entries, read as `rows` lists (None: any number) that each start with their length."""
         walk = Walk(self)
         walk.lists(rows)
         walk.finish()
-        return walk.gathered(count, base, of)
+        return walk
+
+    def lists(self, rows: int | None, count: int, base: int = 0, of: str = "point") -> Ragged:
+        """The same lists, as `indices`."""
+        return self.walked(rows).gathered(count, base, of)
 
 
 class Labels:

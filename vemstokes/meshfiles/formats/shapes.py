@@ -40,6 +40,7 @@ LINE = Shape(1, 2, ((0, 1),))
 TRIANGLE, QUADRILATERAL = polygon(3), polygon(4)
 TETRAHEDRON, PYRAMID = pyramid(3), pyramid(4)
 WEDGE, HEXAHEDRON = prism(3), prism(4)
+PIXEL, VOXEL = QUADRILATERAL.renumbered(0, 1, 3, 2), HEXAHEDRON.renumbered(0, 1, 3, 2, 4, 5, 7, 6)  # in lattice order
 
 SURFACES = dict.fromkeys((3, 6, 10, 15), TRIANGLE) | dict.fromkeys((4, 8, 9), QUADRILATERAL)
 SOLIDS = dict.fromkeys((4, 10), TETRAHEDRON) | dict.fromkeys((5, 13), PYRAMID)

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -35,10 +35,10 @@ _TYPES = {  # the linear type, then those of higher order
     shapes.LINE: (3, 21, 35, 68, 75),
     shapes.TRIANGLE: (5, 22, 34, 69, 76),
     shapes.QUADRILATERAL: (9, 23, 28, 30, 70, 77),
-    shapes.QUADRILATERAL.renumbered(0, 1, 3, 2): (PIXEL,),
+    shapes.PIXEL: (PIXEL,),
     shapes.TETRAHEDRON: (10, 24, 71, 78),
     shapes.HEXAHEDRON: (12, 25, 29, 33, 72, 79),
-    shapes.HEXAHEDRON.renumbered(0, 1, 3, 2, 4, 5, 7, 6): (VOXEL,),
+    shapes.VOXEL: (VOXEL,),
     shapes.WEDGE: (13, 26, 31, 32, 73, 80),
     shapes.PYRAMID: (14, 27, 37, 74, 81),
     shapes.prism(5): (15,),
@@ -47,11 +47,8 @@ _TYPES = {  # the linear type, then those of higher order
 _SHAPES = {code: shape for shape, codes in _TYPES.items() for code in codes}
 
 
-@dataclass(frozen=True)
-class Array:
-    """A data array, which is decoded only if it stands for a group."""
-
-    load: Callable[[], Numbers]
+Array = Callable[[], Numbers]
+"""Loads a data array, which is decoded only if it stands for a group."""
 
 
 @dataclass
@@ -70,6 +67,26 @@ class Piece:
     field_data: dict[str, Array] = field(default_factory=dict)
     is_blanked: np.ndarray | bool = False
 
+    @classmethod
+    def of_polydata(cls, source: MeshFile, points: np.ndarray, parts: dict[str, Ragged]) -> "Piece":
+        """PolyData numbers its cells through vertices, lines, polygons and strips, whatever their order in the file."""
+        kinds = [kind for kind in POLYDATA_TYPES if kind in parts]
+        types = joined([np.full(len(parts[kind]), POLYDATA_TYPES[kind]) for kind in kinds])
+        return cls(points, Ragged.concatenate(parts[kind] for kind in kinds), Numbers.named(types, source, ""))
+
+    @classmethod
+    def of_lattice(cls, points: np.ndarray, dimensions: Numbers, point_data: dict[str, Array]) -> "Piece":
+        """The cells of a structured grid, as pixels or voxels."""
+        sizes = dimensions.integers().tolist()
+        if min(sizes) < 1 or math.prod(sizes) != len(points):
+            raise dimensions.error(f"these dimensions do not fit the {len(points)} points.")
+        index = np.arange(len(points)).reshape([size for size in reversed(sizes) if size > 1] or [1])
+        first_corners, steps = index[(slice(-1),) * index.ndim].ravel(), index[(slice(2),) * index.ndim].ravel()
+        cells = first_corners[:, None] + steps
+        types = replace(dimensions, values=np.full(len(cells), {1: 3, 2: PIXEL, 3: VOXEL}[index.ndim]))
+        is_hidden = _flags(point_data, GHOSTS, len(points)) & _HIDDEN_POINT > 0
+        return cls(points, Ragged.from_matrix(cells), types, is_blanked=is_hidden[cells].any(axis=1))
+
 
 def face_streams(numbers: Numbers, cell_count: int, point_count: int) -> tuple[Ragged, np.ndarray]:
     """The faces of polyhedra and how many each has, from records of a face count and then counted faces."""
@@ -81,30 +98,10 @@ def face_streams(numbers: Numbers, cell_count: int, point_count: int) -> tuple[R
     return walk.gathered(point_count), counts
 
 
-def polydata_piece(source: MeshFile, points: np.ndarray, parts: dict[str, Ragged]) -> Piece:
-    """PolyData numbers its cells through vertices, lines, polygons and strips, whatever their order in the file."""
-    kinds = [kind for kind in POLYDATA_TYPES if kind in parts]
-    types = joined([np.full(len(parts[kind]), POLYDATA_TYPES[kind]) for kind in kinds])
-    return Piece(points, Ragged.concatenate(parts[kind] for kind in kinds), Numbers.named(types, source, ""))
-
-
 def lattice_dimensions(extent: Numbers) -> Numbers:
     """The numbers of points (3,) along the axes, from the first and the last index of each."""
     first, last = extent.shaped(3, 2).integers().T
     return replace(extent, values=last - first + 1)
-
-
-def lattice_piece(points: np.ndarray, dimensions: Numbers, point_data: dict[str, Array]) -> Piece:
-    """The cells of a structured grid, as pixels or voxels."""
-    sizes = dimensions.integers().tolist()
-    if min(sizes) < 1 or math.prod(sizes) != len(points):
-        raise dimensions.error(f"these dimensions do not fit the {len(points)} points.")
-    index = np.arange(len(points)).reshape([size for size in reversed(sizes) if size > 1] or [1])
-    first_corners, steps = index[(slice(-1),) * index.ndim].ravel(), index[(slice(2),) * index.ndim].ravel()
-    cells = first_corners[:, None] + steps
-    types = replace(dimensions, values=np.full(len(cells), {1: 3, 2: PIXEL, 3: VOXEL}[index.ndim]))
-    is_hidden = _flags(point_data, GHOSTS, len(points)) & _HIDDEN_POINT > 0
-    return Piece(points, Ragged.from_matrix(cells), types, is_blanked=is_hidden[cells].any(axis=1))
 
 
 def add_chains(elements: ElementTable, shape: shapes.Shape, chains: Ragged, ids: np.ndarray) -> None:
@@ -117,31 +114,29 @@ def add_chains(elements: ElementTable, shape: shapes.Shape, chains: Ragged, ids:
 
 def vtk_mesh(source: MeshFile, pieces: list[Piece]) -> RawMesh:
     elements = ElementTable(source)
-    first_point = first_cell = 0
-    cell_ids = []
-    for piece, is_kept in zip(pieces, _kept_cells(source, pieces), strict=True):
-        cell_ids.append(first_cell + np.arange(len(piece.cells)))
-        _add_cells(elements, piece, cell_ids[-1], is_kept, first_point)
-        first_point, first_cell = first_point + len(piece.points), first_cell + len(piece.cells)
-    elements.size, first_point = first_cell, 0
-    elements.tag_by_number(np.arange(first_cell), joined([_tags(piece) for piece in pieces]))
-    for piece, ids in zip(pieces, cell_ids, strict=True):
+    firsts = [0, *accumulate(len(piece.points) for piece in pieces)][:-1]
+    bounds = [0, *accumulate(len(piece.cells) for piece in pieces)]
+    cell_ids = [np.arange(start, end) for start, end in pairwise(bounds)]
+    for piece, ids, is_kept, first in zip(pieces, cell_ids, _kept_cells(source, pieces), firsts, strict=True):
+        _add_cells(elements, piece, ids, is_kept, first)
+    elements.size = bounds[-1]
+    elements.tag_by_number(np.arange(elements.size), joined([_tags(piece) for piece in pieces]))
+    for piece, ids, first in zip(pieces, cell_ids, firsts, strict=True):
         _add_regions(elements, piece, ids)
-        _add_boundaries(elements, piece, first_point)
-        first_point += len(piece.points)
+        _add_boundaries(elements, piece, first)
     raw = elements.raw_mesh(np.concatenate([np.empty((0, 3)), *(piece.points for piece in pieces)]))
-    for piece, first in zip(pieces, accumulate((len(piece.points) for piece in pieces), initial=0), strict=False):
-        if arrays := [piece.field_data[key].load() for key in CURVE_ARRAYS if key in piece.field_data]:
+    for piece, first in zip(pieces, firsts, strict=True):
+        if arrays := [piece.field_data[key]() for key in CURVE_ARRAYS if key in piece.field_data]:
             if len(arrays) < len(CURVE_ARRAYS) or raw.bent_faces is not None:
                 raise source.error(f"it needs one each of the arrays {' and '.join(CURVE_ARRAYS)}.", "Write it again.")
             points = range(first, first + len(piece.points))
-            stations = piece.field_data[STATIONS].load() if STATIONS in piece.field_data else None
+            stations = piece.field_data[STATIONS]() if STATIONS in piece.field_data else None
             raw.bent_faces = stored_curves(arrays[0], arrays[1], stations, points, elements.dimension)
     return raw
 
 
 def _flags(arrays: dict[str, Array], name: str, count: int) -> np.ndarray:
-    return arrays[name].load().shaped(count).integers() if name in arrays else np.zeros(count, dtype=np.int64)
+    return arrays[name]().shaped(count).integers() if name in arrays else np.zeros(count, dtype=np.int64)
 
 
 def _kept_cells(source: MeshFile, pieces: list[Piece]) -> list[np.ndarray]:
@@ -205,7 +200,7 @@ def _by_degrees(piece: Piece, rows: np.ndarray) -> list[tuple[tuple[int, ...], n
     """The orders along the axes that the file states for these cells, or zeros, each with its places in `rows`."""
     if DEGREES not in piece.cell_data:
         return [((0, 0, 0), slice(None))]
-    degrees = piece.cell_data[DEGREES].load().shaped(len(piece.cells), 3)[rows].integers()
+    degrees = piece.cell_data[DEGREES]().shaped(len(piece.cells), 3)[rows].integers()
     distinct, which = np.unique(degrees, axis=0, return_inverse=True)
     return [(tuple(distinct[kind].tolist()), chosen) for kind, chosen in grouped(which.ravel())]
 
@@ -213,14 +208,14 @@ def _by_degrees(piece: Piece, rows: np.ndarray) -> list[tuple[tuple[int, ...], n
 def _add_regions(elements: ElementTable, piece: Piece, ids: np.ndarray) -> None:
     for key, array in piece.cell_data.items():
         if key.startswith("region:"):
-            elements.tag(ids[array.load().shaped(len(ids)).values != 0], *_identity(piece, key))
+            elements.tag(ids[array().shaped(len(ids)).values != 0], *_identity(piece, key))
 
 
 def _tags(piece: Piece) -> np.ndarray:
     """The group number of each cell, or zeros."""
     lowered = {key.lower(): array for key, array in piece.cell_data.items()}
     for key in TAG_ARRAYS:
-        if key in lowered and (tags := lowered[key].load().as_tags(len(piece.cells))) is not None:
+        if key in lowered and (tags := lowered[key]().as_tags(len(piece.cells))) is not None:
             return np.where(tags == -1, 0, tags)  # Gmsh writes -1 for no group
     return np.zeros(len(piece.cells), dtype=np.int64)
 
@@ -229,7 +224,7 @@ def _add_boundaries(elements: ElementTable, piece: Piece, first_point: int) -> N
     is_solid = elements.dimension == 3
     for key, array in piece.field_data.items():
         if key.startswith("boundary:"):
-            numbers = array.load().shaped(-1)
+            numbers = array().shaped(-1)
             faces = numbers.lists(None, len(piece.points))
             faces = faces.with_values(faces.values + first_point)
             if not is_solid and (faces.counts != 2).any():
@@ -242,5 +237,5 @@ def _identity(piece: Piece, key: str) -> tuple[str, int | None]:
     """A group's name and number."""
     name = key.partition(":")[2] or key
     if stored := piece.field_data.get(f"number:{key}"):
-        return name, int(stored.load().shaped(1).integers()[0])
+        return name, int(stored().shaped(1).integers()[0])
     return name, int(name) if re.fullmatch(r"-?[0-9]{1,18}", name) else None

@@ -8,18 +8,9 @@ import numpy as np
 
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.meshfiles.formats.cursor import Cursor, check_count
-from vemstokes.meshfiles.formats.numbers import Numbers, Walk
+from vemstokes.meshfiles.formats.numbers import Numbers
 from vemstokes.meshfiles.formats.source import CUT_SHORT, MeshFile, decode, quoted
-from vemstokes.meshfiles.formats.vtk_cells import (
-    POLYHEDRON,
-    Array,
-    Piece,
-    face_streams,
-    lattice_dimensions,
-    lattice_piece,
-    polydata_piece,
-    vtk_mesh,
-)
+from vemstokes.meshfiles.formats.vtk_cells import POLYHEDRON, Array, Piece, face_streams, lattice_dimensions, vtk_mesh
 from vemstokes.meshfiles.raw import RawMesh
 
 _KINDS = {"float": "f4", "double": "f8", "vtkidtype": "i4", "signed_char": "i1", "bit": "u1"}
@@ -93,10 +84,10 @@ class _Dataset:
             raise source.error("the section POINTS is missing.", CUT_SHORT)
         points = self.arrays["points"].shaped(-1, 3).coordinates()
         if "dimensions" in self.arrays:
-            piece = lattice_piece(points, self.arrays["dimensions"], self.data.get("point_data", {}))
+            piece = Piece.of_lattice(points, self.arrays["dimensions"], self.data.get("point_data", {}))
         elif "cells" not in self.lists:
             parts = {kind: Ragged(offsets, items.indices(len(points))) for kind, (offsets, items) in self.lists.items()}
-            piece = polydata_piece(source, points, parts)
+            piece = Piece.of_polydata(source, points, parts)
         elif "cell_types" in self.arrays:
             piece = _grid(points, *self.lists["cells"], self.arrays["cell_types"])
         else:
@@ -134,10 +125,7 @@ class _Dataset:
                 raise cursor.error("CONNECTIVITY is expected after the offsets.", CUT_SHORT)
             items = self._values(size, cursor.word())
             return items.split(offsets[1:]), items
-        walk = Walk(self._values(size, b"int"))
-        walk.lists(count)
-        walk.finish()
-        lengths, items = walk.items()
+        lengths, items = self._values(size, b"int").walked(count).items()
         return np.concatenate([[0], np.cumsum(lengths)]), items
 
     def _field(self) -> None:
@@ -178,7 +166,7 @@ class _Dataset:
 
     def _keep(self, name: bytes, values: Numbers) -> None:
         if len(values):
-            self.data.setdefault(self.owner[0], {})[decode(unquote_to_bytes(name))] = Array(lambda: values)
+            self.data.setdefault(self.owner[0], {})[decode(unquote_to_bytes(name))] = lambda: values
 
     def _skip_metadata(self) -> None:
         """It ends with an empty line, but a component without a name has one too."""

@@ -18,8 +18,6 @@ from vemstokes.meshfiles.formats.vtk_cells import (
     Piece,
     face_streams,
     lattice_dimensions,
-    lattice_piece,
-    polydata_piece,
     vtk_mesh,
 )
 from vemstokes.meshfiles.formats.xmltree import Node
@@ -112,7 +110,7 @@ def _lattice(document: VtkDocument, node: Node) -> Piece:
     extent = Cursor(document.source, node.get("Extent").encode(), first_line=node.line).rest()
     dimensions = lattice_dimensions(extent)
     points = _points(document, node, math.prod(dimensions.values.tolist()))
-    return lattice_piece(points, dimensions, _arrays(document, node.all("PointData", "DataArray")))
+    return Piece.of_lattice(points, dimensions, _arrays(document, node.all("PointData", "DataArray")))
 
 
 def _polydata(document: VtkDocument, node: Node, point_count: int) -> Piece:
@@ -122,7 +120,7 @@ def _polydata(document: VtkDocument, node: Node, point_count: int) -> Piece:
             parts[kind] = _rows(document, node.one(kind), "connectivity", "offsets", point_count)
             if len(parts[kind]) != count:
                 raise node.error(f"{count} {kind} are announced, but {len(parts[kind])} are listed.")
-    return polydata_piece(document.source, _points(document, node, point_count), parts)
+    return Piece.of_polydata(document.source, _points(document, node, point_count), parts)
 
 
 def _rows(document: VtkDocument, section: Node, values: str, ends: str, count: int, of: str = "point") -> Ragged:
@@ -138,4 +136,4 @@ def _named(document: VtkDocument, section: Node, name: str) -> Numbers:
 
 
 def _arrays(document: VtkDocument, nodes: list[Node], count: int | None = None) -> dict[str, Array]:
-    return {node.attributes.get("name", ""): Array(partial(document.read, node, count)) for node in nodes}
+    return {node.attributes.get("name", ""): partial(document.read, node, count) for node in nodes}
