@@ -51,8 +51,7 @@ def _faces_to_remove(mesh: Mesh, cells: np.ndarray, faults: np.ndarray) -> np.nd
 
 def _without(mesh: Mesh, faces: np.ndarray) -> tuple[Mesh, np.ndarray]:
     """The mesh with the two cells of each of these faces as one, and the new number (cells,) of each cell."""
-    labels = connected_labels(mesh.cell_count, mesh.face_cells[faces])
-    numbers = Ragged.from_matrix(labels[:, None]).label_sets()[0]
+    numbers = connected_labels(mesh.cell_count, mesh.face_cells[faces])
     face_cells = np.append(numbers, -1)[mesh.face_cells]
     is_kept = face_cells[:, 0] != face_cells[:, 1]
     if is_kept.all():

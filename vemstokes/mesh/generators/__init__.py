@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from math import prod
 
 import numpy as np
@@ -36,10 +37,10 @@ FAMILIES = {
     "triangles": Family(2, planar.triangles, 3, cells_per_box=2),
     "voronoi": Family(2, voronoi, 6, is_random=True),
     "l-shape": Family(2, planar.l_shape, 4, cells_per_box=0.75, extent=(-1.0, 1.0), smallest_n=2),
-    "cubes": Family(3, solid.cubes, 6),
+    "cubes": Family(3, partial(solid.prisms, planar.squares), 6),
     "tetrahedra": Family(3, solid.tetrahedra, 4, cells_per_box=6),
-    "hexagon-prisms": Family(3, solid.hexagon_prisms, 8),
-    "octagon-prisms": Family(3, solid.octagon_prisms, 10),
+    "hexagon-prisms": Family(3, partial(solid.prisms, planar.hexagons), 8),
+    "octagon-prisms": Family(3, partial(solid.prisms, planar.octagons), 10),
     "voronoi-3d": Family(3, voronoi, 15, is_random=True),
 }
 

@@ -1,5 +1,6 @@
 """Families of the unit cube, with `counts` = (nx, ny, nz) cells along its sides."""
 
+from collections.abc import Callable
 from itertools import permutations
 
 import numpy as np
@@ -26,16 +27,8 @@ def extrude(base: Mesh, layers: int) -> Mesh:
     return connect(points, sides, (cells[order] + len(loops) * levels).ravel())
 
 
-def cubes(counts: Counts) -> Mesh:
-    return extrude(planar.squares(counts[:2]), counts[2])
-
-
-def hexagon_prisms(counts: Counts) -> Mesh:
-    return extrude(planar.hexagons(counts[:2]), counts[2])
-
-
-def octagon_prisms(counts: Counts) -> Mesh:
-    return extrude(planar.octagons(counts[:2]), counts[2])
+def prisms(family: Callable[[Counts], Mesh], counts: Counts) -> Mesh:
+    return extrude(family(counts[:2]), counts[2])
 
 
 def tetrahedra(counts: Counts) -> Mesh:

@@ -20,10 +20,10 @@ def large_faces(mesh: Mesh) -> np.ndarray:
     return mesh.face_geometry.measures > LARGE_FACE * largest[mesh.face_cells].min(axis=1)
 
 
-def lines(mesh: Mesh, is_chosen: np.ndarray) -> np.ndarray:
-    """The line (cells,) of each of the chosen cells (cells,). Every other cell is a line of its own."""
+def lines(mesh: Mesh, is_chosen: np.ndarray, is_large: np.ndarray) -> np.ndarray:
+    """The line (cells,) of each chosen cell (cells,), across the `large_faces`. Any other is a line of its own."""
     is_inside = np.append(is_chosen, False)[mesh.face_cells].all(axis=1)
-    return connected_labels(mesh.cell_count, mesh.face_cells[is_inside & large_faces(mesh)])
+    return connected_labels(mesh.cell_count, mesh.face_cells[is_inside & is_large])
 
 
 def line_subdomains(mesh: Mesh, is_chosen: np.ndarray) -> np.ndarray:
@@ -32,7 +32,7 @@ def line_subdomains(mesh: Mesh, is_chosen: np.ndarray) -> np.ndarray:
     if not is_chosen.any():
         return labels
     centroids = mesh.cell_geometry.centroids[is_chosen]
-    parts = _halved(lines(mesh, is_chosen)[is_chosen], centroids, MOST_CELLS[mesh.dimension])
+    parts = _halved(lines(mesh, is_chosen, large_faces(mesh))[is_chosen], centroids, MOST_CELLS[mesh.dimension])
     # A line that has run together with others is a subdomain in itself.
     is_wide = np.bincount(parts) > MOST_CELLS[mesh.dimension] / 4
     starts = is_wide * (1 + np.arange(len(is_wide)))

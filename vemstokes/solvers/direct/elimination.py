@@ -110,12 +110,9 @@ def _copy_cells(operators: CellOperators, batch: CondensedCells, rows: np.ndarra
     """Some cells of a batch, in which a periodic follower takes its leader's basis."""
     constraints, faces, matrices = operators.constraints, batch.faces[rows], batch.stiffness[rows]
     cells, places = np.nonzero(np.isin(faces, constraints.followers))
-    order = np.argsort(constraints.followers)
-    transfers = constraints.transfers[order[np.searchsorted(constraints.followers, faces[cells, places], sorter=order)]]
-    by_row, by_column = (
-        matrices.reshape(*faces.shape, -1, matrices.shape[2]),
-        matrices.reshape(*matrices.shape[:2], faces.shape[1], -1),
-    )
+    transfers = constraints.transfers[np.searchsorted(constraints.followers, faces[cells, places])]
+    by_row = matrices.reshape(*faces.shape, -1, matrices.shape[2])
+    by_column = matrices.reshape(*matrices.shape[:2], faces.shape[1], -1)
     by_row[cells, places] = transpose(transfers) @ by_row[cells, places]
     by_column[cells, :, places] = by_column[cells, :, places] @ transfers
     np.negative(matrices, out=out.matrices)

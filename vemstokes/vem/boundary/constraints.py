@@ -21,13 +21,13 @@ class Constraints:
     free_faces: the faces with unknowns, with their `halo`, and their `face_cells` across a periodic pair too.
     positions (faces,): each face's place among them, or its periodic leader's,
     or -1. extension: the map for one component. Where only some directions are free, all d components are kept, and
-    `project` removes what is held. `followers` take their moments from their leaders' by the `transfers` (followers,
-    moments, moments). normal_freedom (free faces,): the share of each one's normal that it leaves.
+    `project` removes what is held. The increasing `followers` take their moments from their leaders' by the `transfers`
+    (followers, moments, moments). normal_freedom (free faces,): the share of each one's normal that it leaves.
     """
 
     def __init__(self, space: Space, conditions: Sequence[Condition], periodic: np.ndarray) -> None:
         mesh, self._sizes = space.mesh, space.sizes
-        leaders, followers = periodic.T
+        leaders, followers = periodic[np.argsort(periodic[:, 1])].T
         is_free = ~mesh.part.idle if mesh.part else np.ones(mesh.face_count, dtype=bool)
         is_free[followers] = False
         freedom = np.ones(mesh.face_count)

@@ -20,18 +20,22 @@ def choose_owners(
     """(cells,). For the first rank, while the others assist the partitioner."""
     from vemstokes.solvers.petsc.partition import partition
 
-    labels = lines(problem.mesh, is_stretched)
-    return with_whole_lines(partition(cell_graph(problem, is_stretched, labels), comm, options), labels, comm.size)
+    is_large = large_faces(problem.mesh)
+    labels = lines(problem.mesh, is_stretched, is_large)
+    owners = partition(cell_graph(problem, is_stretched, is_large, labels), comm, options)
+    return with_whole_lines(owners, labels, comm.size)
 
 
-def cell_graph(problem: Problem, is_stretched: np.ndarray, labels: np.ndarray) -> sparse.csr_array:
+def cell_graph(
+    problem: Problem, is_stretched: np.ndarray, is_large: np.ndarray, labels: np.ndarray
+) -> sparse.csr_array:
     """The cells' neighbours, for cells (cells,) in the lines with these `labels` (cells,).
 
     PETSc's Python interface takes no weights. So of the small faces between stretched cells, only one is kept for any
     two lines.
     """
     mesh = problem.mesh
-    is_weak = ~large_faces(mesh) & np.append(is_stretched, False)[mesh.face_cells].all(axis=1)
+    is_weak = ~is_large & np.append(is_stretched, False)[mesh.face_cells].all(axis=1)
     weak, strong = mesh.face_cells[is_weak], mesh.face_cells[~is_weak & (mesh.face_cells[:, 1] >= 0)]
     kept = weak[np.unique(np.sort(labels[weak], axis=1) @ [mesh.cell_count, 1], return_index=True)[1]]
     pairs = np.vstack([strong, kept, mesh.face_cells[problem.periodic, 0]])
