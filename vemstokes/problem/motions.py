@@ -51,10 +51,10 @@ def rigid_body_modes(problem: Problem) -> list[RigidMotion]:
         held[problem.pieces[is_porous[materials]]] = True
     for condition in problem.conditions:
         held[problem.face_pieces[condition.faces]] |= condition.is_dirichlet or condition.slip_length is not None
-    return [motion for piece in np.flatnonzero(~held).tolist() for motion in _free_motions_of(problem, piece)]
+    return [motion for piece in np.flatnonzero(~held).tolist() for motion in _modes_of_piece(problem, piece)]
 
 
-def _free_motions_of(problem: Problem, piece: int) -> list[RigidMotion]:
+def _modes_of_piece(problem: Problem, piece: int) -> list[RigidMotion]:
     mesh, dimension = problem.mesh, problem.mesh.dimension
     on_piece = problem.face_pieces == piece
     conditions = [(c, c.faces[on_piece[c.faces]]) for c in problem.conditions if on_piece[c.faces].any()]

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
@@ -48,6 +47,11 @@ class Draft:
     bends: BentFaces | None = None
     notices: Counter[Notice] = field(default_factory=Counter)
     details: dict[Notice, str] = field(default_factory=dict)
+    _cell_sizes: np.ndarray | None = None
+    _matching: tuple[np.ndarray, np.ndarray] | None = None
+
+    def __post_init__(self) -> None:
+        self.rewrite(self.sides, self.cells)
 
     @property
     def dimension(self) -> int:
@@ -57,25 +61,24 @@ class Draft:
     def cell_count(self) -> int:
         return len(self.cell_labels)
 
-    @cached_property
-    def cell_sides(self) -> Ragged:
-        return Ragged.from_counts(np.bincount(self.cells, minlength=self.cell_count), np.arange(len(self.cells)))
-
     @property
     def cell_corners(self) -> Ragged:
         """The vertices of each cell's sides, with repeats."""
         return Ragged(self.sides.offsets[self.cell_sides.offsets], self.sides.values)
 
-    @cached_property
+    @property
     def cell_sizes(self) -> np.ndarray:
         """The longest side (cells,) of each cell's bounding box."""
-        low, high = bounds(self.points, self.cell_corners)
-        return (high - low).max(axis=1)
+        if self._cell_sizes is None:
+            low, high = bounds(self.points, self.cell_corners)
+            self._cell_sizes = (high - low).max(axis=1)
+        return self._cell_sizes
 
-    @cached_property
+    @property
     def matching(self) -> tuple[np.ndarray, np.ndarray]:
         """The face (sides,) of each side, and the first side (faces,) of each face."""
-        return self.sides.label_sets()
+        self._matching = self._matching or self.sides.label_sets()
+        return self._matching
 
     @property
     def unshared_sides(self) -> np.ndarray:
@@ -90,8 +93,8 @@ class Draft:
 
     def rewrite(self, sides: Ragged, cells: np.ndarray) -> None:
         self.sides, self.cells = sides, cells
-        for name in ("cell_sides", "cell_sizes", "matching"):
-            vars(self).pop(name, None)
+        self.cell_sides = Ragged.from_counts(np.bincount(cells, minlength=self.cell_count), np.arange(len(cells)))
+        self._cell_sizes, self._matching = None, None
 
     def replace_tags(self, old: np.ndarray, loops: Ragged, groups: np.ndarray) -> None:
         kept = np.flatnonzero(~members(len(self.tags), old))
