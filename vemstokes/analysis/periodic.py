@@ -27,11 +27,8 @@ def periodic_flows(solved: Solved, reactions: np.ndarray) -> list[PeriodicFlow]:
 
 def pressure_drop(problem: Problem, pair: PeriodicPair, reactions: np.ndarray) -> float:
     """As the case has it, or else from the `reactions` (boundary faces, moments, d), which differ by it alone."""
-    if (
-        pair.pressure_drop is not None
-        or not (pair.is_driven or problem.exact)
-        or not problem.mesh.comm.sum(len(pair.faces))
-    ):
+    is_unknown = pair.pressure_drop is None and (pair.is_driven or problem.exact)
+    if not (is_unknown and problem.mesh.comm.sum(len(pair.faces))):
         return pair.pressure_drop or 0.0
     mesh, faces = problem.mesh, problem.periodic[np.isin(problem.periodic[:, 0], pair.faces)]
     jumps, geometry = reactions[np.searchsorted(mesh.boundary_faces, faces), 0].sum(axis=1), mesh.face_geometry

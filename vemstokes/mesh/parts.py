@@ -30,9 +30,8 @@ def sum_over(mesh: Mesh, faces: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def integral(mesh: Mesh, means: np.ndarray) -> np.ndarray:
     """That over the whole mesh of something with these means (cells, ...)."""
-    return mesh.cell_halo.overlaps(mesh.cell_geometry.measures, means.reshape(len(means), -1)).reshape(means.shape[1:])[
-        ()
-    ]
+    totals = mesh.cell_halo.overlaps(mesh.cell_geometry.measures, means.reshape(len(means), -1))
+    return totals.reshape(means.shape[1:])[()]
 
 
 def largest_in_cells(mesh: Mesh, values: np.ndarray) -> tuple[float, np.ndarray]:

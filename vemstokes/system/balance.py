@@ -33,11 +33,8 @@ def require_balanced_loads(system: LinearSystem, equations: Equations) -> None:
     for index, (motion, unknowns) in enumerate(zip(motions, system.operator.rigid_modes, strict=True)):
         if motion.is_driven:  # a pressure drop bears the work
             continue
-        by_face = (
-            (system.operator.split(system.load.forces)[0] * unknowns)
-            .reshape(-1, space.sizes.face * space.mesh.dimension)
-            .sum(axis=1)
-        )
+        powers = system.operator.split(system.load.forces)[0] * unknowns
+        by_face = powers.reshape(-1, space.sizes.face * space.mesh.dimension).sum(axis=1)
         net = halo.total(by_face)
         if equations.scheme == "paper":  # its load may be too coarse to show the torque that the force has
             moments = space.motion_moments(motion, problem.face_pieces).reshape(in_cells.shape)

@@ -100,10 +100,8 @@ class CoarseSpace:
         rows, on_means = [expand_numbers(batch.faces, block) for batch in batches], interleaved(self._on_means, block)
         matrix = assemble(parallel_map(self._stiffness_of, batches), rows, rows, (on_means.shape[0],) * 2, on_means)
         if operator.structure.is_scalar:
-            return (
-                matrix + operator.regularisation(moments=1)[::dimension, ::dimension]
-                if operator.rigid_modes
-                else matrix
-            )
+            if operator.rigid_modes:
+                matrix = matrix + operator.regularisation(moments=1)[::dimension, ::dimension]
+            return matrix
         projection = self._constraints.projection(moments=1)
         return projection @ interleaved(matrix, dimension // block) @ projection + operator.regularisation(moments=1)

@@ -58,10 +58,8 @@ class FiniteVolumes:
 
     def on_sides(self, values: np.ndarray) -> sparse.csr_array:
         """The matrix (free faces, cells) of values (sides,)."""
-        positions, shape = (
-            self._constraints.positions[self.sides.values],
-            (self._constraints.halo.count, len(self.sides)),
-        )
+        positions = self._constraints.positions[self.sides.values]
+        shape = self._constraints.halo.count, len(self.sides)
         is_free = positions >= 0
         return sparse.csr_array((values[is_free], (positions[is_free], self.sides.rows[is_free])), shape)
 

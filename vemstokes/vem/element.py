@@ -92,11 +92,8 @@ class Elements:
         rule = face_rule(self.space.mesh, faces, self.sizes.k + 1)
         tests = self.space.face_basis[faces].values(rule.offsets)
         values = basis.values(rule.offsets + (rule.origins - basis.origins)[:, :, None])
-        return (
-            places,
-            rule.mean_products(tests, values),
-            rule.mean_normal_products(tests, values[:, : self.sizes.pressure]),
-        )
+        with_normals = rule.mean_normal_products(tests, values[:, : self.sizes.pressure])
+        return places, rule.mean_products(tests, values), with_normals
 
     @cached_property
     def _normal_weights(self) -> np.ndarray:

@@ -40,11 +40,8 @@ class _Trace:
 
 class _Residuals:
     def __init__(self, solved: Solved) -> None:
-        self._discretisation, self._problem, self._viscosities = (
-            solved.discretisation,
-            solved.problem,
-            solved.viscosities,
-        )
+        self._discretisation, self._problem = solved.discretisation, solved.problem
+        self._viscosities = solved.viscosities
         self._solution = solution = solved.solution
         mesh, self._order = solution.mesh, solution.k + 2
         self._lengths = RESIDUAL_SCALE * mesh.cell_diameters / solution.k
@@ -105,9 +102,8 @@ class _Residuals:
             residual += problem.force(cells, points)
         if problem.density:
             gradient = basis.differentiate(self._velocity[cells]) @ monomials[:, None]
-            residual -= problem.density(cells, points) * (gradient * (self._velocity[cells] @ monomials)[:, None]).sum(
-                axis=2
-            )
+            convection = (gradient * (self._velocity[cells] @ monomials)[:, None]).sum(axis=2)
+            residual -= problem.density(cells, points) * convection
         if problem.drag:
             residual -= problem.drag(cells, points) * (self._velocity[cells] @ monomials)
         terms = self._lengths[cells] ** 2 / self._stiffnesses[cells] * _mean_square(rule, residual) + oscillation
@@ -153,17 +149,12 @@ class _Residuals:
         cells, centroids = mesh.face_cells[faces, side], mesh.face_geometry.centroids[faces]
         basis = solution.cell_basis[cells]
         monomials = basis.monomials(rule.offsets + (centroids - basis.origins)[:, :, None])
-        stress = self._viscous_stress(
-            cells, holds_transposed_stress(condition.kind if condition else "", self._problem.stress)
-        )
-        velocity, traction = (
-            self._velocity[cells] @ monomials,
-            ((stress @ monomials[:, None]) * normals[:, None]).sum(axis=2),
-        )
+        with_transpose = holds_transposed_stress(condition.kind if condition else "", self._problem.stress)
+        stress, velocity = self._viscous_stress(cells, with_transpose), self._velocity[cells] @ monomials
+        traction = ((stress @ monomials[:, None]) * normals[:, None]).sum(axis=2)
         traction -= normals * self._pressure.at(cells, centroids, rule.offsets, monomials)
-        gaps = solution.face_moments[faces] - rule.mean_products(
-            solution.face_basis[faces].values(rule.offsets), velocity
-        )
+        tests = solution.face_basis[faces].values(rule.offsets)
+        gaps = solution.face_moments[faces] - rule.mean_products(tests, velocity)
         scale = self._viscosities[cells] * mesh.cell_diameters[cells] ** (mesh.dimension - 2)
         if condition:
             points = centroids[:, :, None] + rule.offsets

@@ -66,12 +66,8 @@ def _cell_means(solution: Solution, exact: ExactSolution, cells: np.ndarray, rul
     basis, dimension = solution.cell_basis[cells], solution.mesh.dimension
     pressure = basis.to_monomials(solution.pressure_modes[cells, :, None])
     gradient = basis.to_monomials(solution.gradient_modes[cells].reshape(len(cells), -1, dimension**2))
-    parts = [
-        basis.to_monomials(solution.velocity_modes[cells]),
-        gradient,
-        pressure,
-        basis.differentiate(pressure)[:, 0],
-    ]
+    velocity = basis.to_monomials(solution.velocity_modes[cells])
+    parts = [velocity, gradient, pressure, basis.differentiate(pressure)[:, 0]]
     starts = np.cumsum([0, dimension, dimension**2, 1])
     truth = exact.all_fields(cells, rule.points)
     error = np.concatenate(parts, axis=1) @ basis.monomials(rule.offsets)

@@ -64,9 +64,8 @@ def _through(points: np.ndarray, across: np.ndarray) -> RoundSurface:
     """By least squares on |p|^2 = 2 p.c + constant, which is linear in the centre c."""
     middle, size = points.mean(axis=0), np.ptp(points, axis=0).max()
     local = (points - middle) @ across.T / size
-    centre = np.linalg.lstsq(np.column_stack([2 * local, np.ones(len(local))]), (local**2).sum(axis=1), rcond=None)[0][
-        :-1
-    ]
+    columns = np.column_stack([2 * local, np.ones(len(local))])
+    centre = np.linalg.lstsq(columns, (local**2).sum(axis=1), rcond=None)[0][:-1]
     radius = float(size * np.linalg.norm(local - centre, axis=1).mean())
     return RoundSurface(middle + size * centre @ across, across, radius)
 

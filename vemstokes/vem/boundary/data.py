@@ -70,9 +70,8 @@ def _balanced_moments(space: Space, problem: Problem, surveyed: BoundarySurvey |
     shares = np.divide(net, gross, out=np.zeros_like(net), where=gross > 0)[pieces] * yielding
     faces = np.flatnonzero(shares)
     weights = space.normal_weights(faces)[:, 0]
-    moments[faces] -= (shares[faces] / geometry.measures[faces] / (weights**2).sum(axis=(1, 2)))[
-        :, None, None
-    ] * weights
+    amounts = shares[faces] / geometry.measures[faces] / (weights**2).sum(axis=(1, 2))
+    moments[faces] -= amounts[:, None, None] * weights
     return moments
 
 

@@ -196,7 +196,6 @@ def _on_walls(
             speeds[held] = axis @ limit_from_inside(wall.velocity, mesh, rims.faces[held], rims.points[held])
         if wall.slip_length and len(sliding):
             place = mesh, rims.faces[sliding], rims.points[sliding]
-            frictions[sliding] = (limit_from_inside(viscosity, *place) / limit_from_inside(wall.slip_length, *place))[
-                :, 0
-            ]
+            ratios = limit_from_inside(viscosity, *place) / limit_from_inside(wall.slip_length, *place)
+            frictions[sliding] = ratios[:, 0]
     return speeds, frictions

@@ -24,29 +24,22 @@ class Inertia(Term):
         count, dofs, dimension = velocity.shape
         rule, values, modes = elements.rule, elements.basis_values, elements.sizes.pressure
         densities = self.share * self.density(elements.cells, rule.points)
-        tests, projection = (
-            elements.measures[:, None, None] * transpose(elements.l2_projector),
-            elements.l2_projector @ velocity,
-        )
+        tests = elements.measures[:, None, None] * transpose(elements.l2_projector)
+        projection = elements.l2_projector @ velocity
 
         def products(factors: np.ndarray, width: int) -> np.ndarray:
             """The means (n, c, modes, width) of the density times factors (n, c, q) times two basis functions."""
             weighted = (densities * factors)[:, :, None] * values[:, None, :width]
-            return (
-                rule.mean_products(values, weighted.reshape(count, -1, values.shape[2]))
-                .reshape(count, values.shape[1], -1, width)
-                .swapaxes(1, 2)
-            )
+            means = rule.mean_products(values, weighted.reshape(count, -1, values.shape[2]))
+            return means.reshape(count, values.shape[1], -1, width).swapaxes(1, 2)
 
         winds = products(transpose(projection) @ values, modes)
         carried = tests @ (winds @ elements.gradient_projector).sum(axis=1)
         gradient = np.einsum("njmi->nijm", elements.gradient_projector @ velocity[:, None]).reshape(count, -1, modes)
-        stretched = (
-            tests[:, None] @ products(gradient @ values[:, :modes], values.shape[1]) @ elements.l2_projector[:, None]
-        )
-        jacobian = np.einsum("nijab->naibj", stretched.reshape(count, dimension, dimension, dofs, dofs)).reshape(
-            count, dofs * dimension, -1
-        )
+        stretching = products(gradient @ values[:, :modes], values.shape[1])
+        stretched = tests[:, None] @ stretching @ elements.l2_projector[:, None]
+        by_axes = stretched.reshape(count, dimension, dimension, dofs, dofs)
+        jacobian = np.einsum("nijab->naibj", by_axes).reshape(count, dofs * dimension, -1)
 
         speeds = np.linalg.norm(projection, axis=(1, 2))
         weights = rule.mean(densities)[:, :, None] * elements.diameters[:, None, None] ** (dimension - 1)

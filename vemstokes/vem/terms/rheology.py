@@ -26,9 +26,7 @@ class ShearViscosity(Viscosity):
         return Viscosity(self._field, self._scheme, self._with_transpose, self._aspects, self._ties)
 
     def residual(self, elements: Elements, velocity: np.ndarray) -> np.ndarray:
-        strain = _Strain(
-            elements, velocity, self._stabilisation(elements, np.ones(len(velocity))), self._slips(elements)
-        )
+        strain = self._strain(elements, velocity)
         viscosities = self._field.with_slope(elements.cells, elements.rule.points, strain.rates)[0]
         stress = (self._secant(elements, strain, viscosities) @ strain.velocity).reshape(velocity.shape)
         return stress - elements.rule.mean(viscosities)[:, :, None] * strain.pull
@@ -39,9 +37,7 @@ class ShearViscosity(Viscosity):
         Where the stress hardly grows with the shear, the exact one throws the flow far past its yield surfaces. So one
         of its two factors takes the direction of the stress that the last step predicted, and not that of the strain.
         """
-        strain = _Strain(
-            elements, velocity, self._stabilisation(elements, np.ones(len(velocity))), self._slips(elements)
-        )
+        strain = self._strain(elements, velocity)
         viscosities, stiffening = self._field.with_slope(elements.cells, elements.rule.points, strain.rates)
         dual = primal = strain.components
         if last := elements.remembered.get(self):
@@ -57,6 +53,10 @@ class ShearViscosity(Viscosity):
         jacobian, means = self._secant(elements, strain, viscosities) + change, elements.rule.mean(viscosities)[:, 0]
         load = (change @ strain.velocity).reshape(velocity.shape) + means[:, None, None] * strain.pull
         return Linearisation(jacobian, load, ignores_translation=True, viscosity=means)
+
+    def _strain(self, elements: Elements, velocity: np.ndarray) -> "_Strain":
+        unit = self._stabilisation(elements, np.ones(len(velocity)))
+        return _Strain(elements, velocity, unit, self._slips(elements))
 
     def _secant(self, elements: Elements, strain: "_Strain", viscosities: np.ndarray) -> np.ndarray:
         """The form (n, N d, N d) with these viscosities (n, 1, q) held."""

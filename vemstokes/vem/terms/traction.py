@@ -68,10 +68,8 @@ def _integrals(space: Space, faces: np.ndarray, traction: FaceFunction) -> np.nd
         return np.hstack([values - normal * rule.normals, normal])
 
     # A curved face keeps the rule in which its basis is orthonormal: any other would turn a large pressure into a flow.
-    parts, is_curved = (
-        np.empty((len(faces), space.sizes.face, space.mesh.dimension + 1)),
-        space.mesh.is_curved_face[faces],
-    )
+    is_curved = space.mesh.is_curved_face[faces]
+    parts = np.empty((len(faces), space.sizes.face, space.mesh.dimension + 1))
     for rows, order in ((~is_curved, _order(space)), (is_curved, space.k + 1)):
         parts[rows] = space.face_moments(faces[rows], in_parts, order, parts.shape[2])
     means = parts[:, :, :-1] + np.einsum("njli,nj->nli", space.normal_weights(faces), parts[:, :, -1])

@@ -49,9 +49,8 @@ class TransposedTraction(BoundaryTerm):
         """Its integrals `near` a projection (cells, modes, d), as a matrix on a flattened one, and a constant."""
         space, basis = discretisation.space, discretisation.cell_basis
         over_faces, along_rims, gaps, gap_constant = _factors(space, self._problem, basis, self._faces)
-        return sparse.csr_array(
-            over_faces + along_rims @ interleaved(gaps, space.mesh.dimension)
-        ), along_rims @ gap_constant
+        matrix = over_faces + along_rims @ interleaved(gaps, space.mesh.dimension)
+        return sparse.csr_array(matrix), along_rims @ gap_constant
 
 
 @dataclass(frozen=True)
@@ -152,10 +151,8 @@ def normal_integrals(own: Basis, faces: np.ndarray, tests: Tests) -> np.ndarray:
     mesh = tests.space.mesh
     rule = face_rule(mesh, faces, tests.space.k + 1)
     monomials = own.monomials(rule.offsets + (rule.origins - own.origins)[:, :, None])
-    return (
-        rule.mean_normal_products(tests(faces, rule.points), monomials)
-        * mesh.face_geometry.measures[faces, None, None, None]
-    )
+    means = rule.mean_normal_products(tests(faces, rule.points), monomials)
+    return means * mesh.face_geometry.measures[faces, None, None, None]
 
 
 def _ridge_values(
