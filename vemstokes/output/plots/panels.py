@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 LONGEST_ASPECT = 8.0
 """A more slender domain is stretched across to this ratio, or it would be drawn as a line."""
 PIXELS_PER_INCH = 130
+DIVERGING = "RdBu_r"
 
 
 def shown_aspect(box: np.ndarray) -> float:
@@ -34,18 +35,14 @@ def frame(axes: "Axes", box: np.ndarray, names: tuple[str, str] | None = None) -
 
 def shade_speed(axes: "Axes", raster: Raster, speed: np.ndarray, title: str, top: float) -> None:
     """`speed` is at the pixels in the fluid. The colours end at `top`, which is 0 for a fluid at rest."""
-    _shade(axes, raster, raster.image(speed), title, _speed_colours() if top else "RdBu_r", (0, top))
+    shade(axes, raster, speed, title, (0, top), _speed_colours() if top else DIVERGING)
 
 
-def shade_pressure(axes: "Axes", raster: Raster, pressure: np.ndarray, title: str, limits: tuple[float, float]) -> None:
-    _shade(axes, raster, raster.image(pressure), title, "RdBu_r", limits)
-
-
-def _shade(
-    axes: "Axes", raster: Raster, image: np.ma.MaskedArray, title: str, colours: Any, limits: tuple[float, float]
+def shade(
+    axes: "Axes", raster: Raster, values: np.ndarray, title: str, limits: tuple[float, float], colours: Any = DIVERGING
 ) -> None:
     """Colours with their key, whose ends are arrows where values run past `limits`. Equal limits give one colour."""
-    low, high = limits
+    image, (low, high) = raster.image(values), limits
     is_uniform = low == high
     if is_uniform:
         image, low, high = 0 * image, -1, 1

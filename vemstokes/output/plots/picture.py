@@ -9,16 +9,8 @@ from scipy import ndimage
 from vemstokes.analysis.flow import FlowFields, stream_at_corners
 from vemstokes.analysis.solution import Solution
 from vemstokes.mesh.curved.faceting import faceted
+from vemstokes.output.plots import panels
 from vemstokes.output.plots.figures import new_figure, save_figure
-from vemstokes.output.plots.panels import (
-    PIXELS_PER_INCH,
-    draw_edges,
-    frame,
-    pressure_limits,
-    shade_pressure,
-    shade_speed,
-    shown_aspect,
-)
 from vemstokes.output.plots.raster import Edges, Raster
 from vemstokes.output.plots.sliced_picture import sliced_figure
 
@@ -37,34 +29,34 @@ def draw_flow(path: Path, solution: Solution, with_mesh: bool = False) -> None:
 def _planar_figure(solution: Solution, with_mesh: bool) -> "Figure":
     edges = Edges.of(faceted(solution.mesh))
     figure, inches = _figure(edges.box, 3 if with_mesh else 2)
-    panels, raster = figure.axes, Raster.of(edges, np.ceil(PIXELS_PER_INCH * inches).astype(int))
+    plots, raster = figure.axes, Raster.of(edges, np.ceil(panels.PIXELS_PER_INCH * inches).astype(int))
     inside, record = raster.cells >= 0, solution.typed_record
     fields = FlowFields(solution).at(raster.cells[inside], raster.points[inside])
     speed = np.linalg.norm(fields["velocity"], axis=1)
     if record.at_rest:
-        shade_speed(panels[0], raster, speed, "speed: at rest", 0)
+        panels.shade_speed(plots[0], raster, speed, "speed: at rest", 0)
     else:
-        shade_speed(panels[0], raster, speed, "speed and streamlines", speed.max())
-        _draw_streamlines(panels[0], raster, raster.image(fields["stream_function"]), raster.image(speed), solution)
-    shade_pressure(panels[1], raster, fields["pressure"], "pressure", pressure_limits(fields["pressure"], record))
+        panels.shade_speed(plots[0], raster, speed, "speed and streamlines", speed.max())
+        _draw_streamlines(plots[0], raster, raster.image(fields["stream_function"]), raster.image(speed), solution)
+    panels.shade(plots[1], raster, fields["pressure"], "pressure", panels.pressure_limits(fields["pressure"], record))
     if with_mesh:
         count = solution.mesh.cell_count
-        panels[2].set_title(f"{count:,} cells")
-        draw_edges(panels[2], edges.ends, float(np.clip(20 / count**0.5, 0.1, 0.5)))
-    for axes in panels:
-        draw_edges(axes, edges.outline, 1.0)
+        plots[2].set_title(f"{count:,} cells")
+        panels.draw_edges(plots[2], edges.ends, float(np.clip(20 / count**0.5, 0.1, 0.5)))
+    for axes in plots:
+        panels.draw_edges(axes, edges.outline, 1.0)
     return figure
 
 
 def _figure(box: np.ndarray, count: int) -> tuple["Figure", np.ndarray]:
     """Panels round a box (2, 2), stacked if it is wide and else side by side, and the size (2,) of each in inches."""
-    shown = shown_aspect(box)
+    shown = panels.shown_aspect(box)
     inches = np.array([shown, 1]) * min(8 / shown, 3.8 if shown > 0.5 else 6)
     rows, columns = (count, 1) if shown > 1.5 else (1, count)
     figure = new_figure(columns * (inches[0] + 1.6), rows * (inches[1] + 0.8))
     figure.set_layout_engine("compressed", h_pad=0.08, w_pad=0.1)
     for axes in figure.subplots(rows, columns):
-        frame(axes, box)
+        panels.frame(axes, box)
     return figure, inches
 
 

@@ -8,16 +8,8 @@ from vemstokes.analysis.flow import FlowFields
 from vemstokes.analysis.solution import Solution
 from vemstokes.mesh.curved.faceting import faceted
 from vemstokes.mesh.mesh import Mesh
+from vemstokes.output.plots import panels
 from vemstokes.output.plots.figures import new_figure
-from vemstokes.output.plots.panels import (
-    PIXELS_PER_INCH,
-    draw_edges,
-    frame,
-    pressure_limits,
-    shade_pressure,
-    shade_speed,
-    shown_aspect,
-)
 from vemstokes.output.plots.raster import Raster
 from vemstokes.output.plots.slices import Slice, choose_slices
 
@@ -37,16 +29,16 @@ def sliced_figure(solution: Solution) -> "Figure":
     speeds = np.linalg.norm(solution.velocity_modes, axis=(1, 2))  # the bases are orthonormal
     slices = choose_slices(mesh, np.ones_like(speeds) if record.at_rest else speeds)
     sections = [plane.section(mesh) for plane in slices]
-    aspects = np.array([shown_aspect(edges.box) for edges in sections])
+    aspects = np.array([panels.shown_aspect(edges.box) for edges in sections])
     heights = np.minimum(PANEL_INCHES[0] / aspects, PANEL_INCHES[1])
-    counts = np.ceil(PIXELS_PER_INCH * np.stack([heights * aspects, heights], axis=1)).astype(int)
+    counts = np.ceil(panels.PIXELS_PER_INCH * np.stack([heights * aspects, heights], axis=1)).astype(int)
     rasters = [Raster.of(edges, count) for edges, count in zip(sections, counts, strict=True)]
     fields = [
         flow.at(raster.cells[raster.cells >= 0], plane.in_space(raster.points[raster.cells >= 0]))
         for plane, raster in zip(slices, rasters, strict=True)
     ]
     top = 0 if record.at_rest else max(np.linalg.norm(one["velocity"], axis=1).max(initial=0) for one in fields)
-    limits = pressure_limits(np.concatenate([one["pressure"] for one in fields]), record)
+    limits = panels.pressure_limits(np.concatenate([one["pressure"] for one in fields]), record)
 
     figure = new_figure(2 * ((heights * aspects).max() + 1.8), heights.sum() + 3.1)
     rows, directions, names = figure.subplots(3, 2, height_ratios=heights), slices[0].axes, "xyz"
@@ -59,13 +51,13 @@ def sliced_figure(solution: Solution) -> "Figure":
         across, up, normal = (names[axis] for axis in (plane.axes @ directions.T).argmax(axis=1))
         place, speed = f"{normal} = {_level_text(plane, mesh)}", np.linalg.norm(values["velocity"], axis=1)
         for axes in (left, right):
-            frame(axes, edges.box, (across, up))
-        shade_speed(left, raster, speed, f"speed at {place}" + ("" if top else ": at rest"), top)
-        shade_pressure(right, raster, values["pressure"], f"pressure at {place}", limits)
+            panels.frame(axes, edges.box, (across, up))
+        panels.shade_speed(left, raster, speed, f"speed at {place}" + ("" if top else ": at rest"), top)
+        panels.shade(right, raster, values["pressure"], f"pressure at {place}", limits)
         if top:
             _draw_flow_lines(left, raster, values["velocity"] @ plane.axes[:2].T / top, speed / top)
         for axes in (left, right):
-            draw_edges(axes, edges.outline, 1.0)
+            panels.draw_edges(axes, edges.outline, 1.0)
     return figure
 
 
@@ -75,7 +67,7 @@ def _draw_flow_lines(axes: "Axes", raster: Raster, along: np.ndarray, speed: np.
     if speed[is_shown].sum() > 0.1 * speed.sum():  # else the flow crosses the slice, and these are specks
         u, v = (np.ma.masked_where(raster.image(is_shown) == 0, raster.image(part)) for part in along.T)
         x, y = raster.points[0, :, 0], raster.points[:, 0, 1]
-        density = np.maximum(np.array([len(x), len(y)]) / (3 * PIXELS_PER_INCH), 0.3)
+        density = np.maximum(np.array([len(x), len(y)]) / (3 * panels.PIXELS_PER_INCH), 0.3)
         axes.streamplot(x, y, u, v, density=tuple(density), color="white", linewidth=0.7, arrowsize=0.7)
 
 
