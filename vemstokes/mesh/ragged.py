@@ -109,6 +109,12 @@ class Ragged:
             for start in range(0, len(rows), step):
                 yield rows[start : start + step], self.matrix(rows[start : start + step])
 
+    def find(self, wanted: Ragged) -> np.ndarray:
+        """For each row of `wanted`, the first row with the same set of values, or -1."""
+        labels, first = Ragged.concatenate([self, wanted]).label_sets()
+        rows = first[labels[len(self) :]]
+        return np.where(rows < len(self), rows, -1)
+
     def label_sets(self) -> tuple[np.ndarray, np.ndarray]:
         """Number the rows' value sets in order of first appearance: each row's label, each label's first row."""
         first_row = np.empty(len(self), dtype=np.int64)

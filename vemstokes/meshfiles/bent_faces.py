@@ -85,9 +85,8 @@ class BentFaces:
         """Which of these `faces` are bent (b,), and the patch (b,) of each."""
         is_named = members(max(faces.values.max(), self.loops.values.max(initial=0)) + 1, self.loops.values)
         near = np.flatnonzero(np.logical_and.reduceat(is_named[faces.values], faces.offsets[:-1]))
-        labels, first = Ragged.concatenate([self.loops, faces.take(near)]).label_sets()
-        patches = first[labels[len(self.loops) :]]
-        return near[patches < len(self.loops)], patches[patches < len(self.loops)]
+        patches = self.loops.find(faces.take(near))
+        return near[patches >= 0], patches[patches >= 0]
 
     def on(self, faces: Ragged) -> tuple[np.ndarray, BentFaces]:
         """Which of these `faces` are bent (b,), and their patches, mirrored where they go round the other way."""

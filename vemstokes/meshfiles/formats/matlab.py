@@ -131,9 +131,8 @@ def _add_cells(elements: ElementTable, points: np.ndarray, name: str, value: Val
         if points.shape[1] == 3 and table.values.shape[1] in _SOLIDS and _is_solid(points):
             return elements.add(_SOLIDS[table.values.shape[1]], table.indices(len(points), base=1))
         # Short rows are padded with NaN or 0.
-        is_filled = np.logical_or.accumulate(
-            (table.values == table.values)[:, ::-1] & (table.values != 0)[:, ::-1], axis=1
-        )[:, ::-1]
+        is_given = (table.values == table.values) & (table.values != 0)
+        is_filled = np.logical_or.accumulate(is_given[:, ::-1], axis=1)[:, ::-1]
         return elements.add_polygons(
             Ragged.from_counts(is_filled.sum(axis=1), table[is_filled].indices(len(points), 1))
         )

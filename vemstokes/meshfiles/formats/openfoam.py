@@ -85,11 +85,8 @@ def _patches(file: FoamFile, faces: Ragged, interior_count: int) -> list[TaggedF
             raise file.cursor.error(f"two patches are called {quoted(name)}.")
         patches[name] = patch = entries(_body(file))
         size = patch.get("nFaces", "")
-        if (
-            not re.fullmatch(r"[0-9]{1,18}", size)
-            or patch.get("startFace") != str(start)
-            or start + int(size) > len(faces)
-        ):
+        fits = re.fullmatch(r"[0-9]{1,18}", size) and start + int(size) <= len(faces)
+        if not fits or patch.get("startFace") != str(start):
             cause = f"the patch {quoted(name)} must have startFace {start} and nFaces up to {len(faces) - start}."
             raise file.cursor.error(cause)
         if int(size):

@@ -27,7 +27,7 @@ class Sides:
     @cached_property
     def outer(self) -> np.ndarray:
         """The sides that no other cell shares."""
-        faces = self._by_place(self.loops)[0]
+        faces = self._by_place(self.loops).label_sets()[0]
         return np.flatnonzero(np.bincount(faces)[faces] == 1)
 
     def corners(self, cells: np.ndarray) -> np.ndarray:
@@ -37,8 +37,7 @@ class Sides:
         """For each loop (loops,), the first side with its corners in the same places, or -1."""
         is_named = members(len(self._places), self._places[loops.values])[self._places[self.loops.values]]
         near = np.flatnonzero(np.logical_and.reduceat(is_named, self.loops.offsets[:-1]))
-        labels, first = self._by_place(Ragged.concatenate([self.loops.take(near), loops]))
-        return np.append(near, -1)[np.minimum(first[labels[len(near) :]], len(near))]
+        return np.append(near, -1)[self._by_place(self.loops.take(near)).find(self._by_place(loops))]
 
     def add_groups(self, groups: dict[str, np.ndarray]) -> None:
         """A boundary group of these sides for each name. One that exists by that name gains them."""
@@ -62,11 +61,9 @@ class Sides:
 
     def untag(self, sides: np.ndarray) -> None:
         """Take these sides, and those that lie against them, out of every group."""
-        kept = []
+        kept, taken = [], self._by_place(self.loops.take(sides))
         for group in self.raw.boundaries:
-            faces, first = self._by_place(Ragged.concatenate([self.loops.take(sides), group.faces]))
-            others = np.flatnonzero(first[faces[len(sides) :]] >= len(sides))
-            if len(others):
+            if len(others := np.flatnonzero(taken.find(self._by_place(group.faces)) < 0)):
                 kept.append(replace(group, faces=group.faces.take(others)))
         self.raw.boundaries = kept
 
@@ -78,9 +75,9 @@ class Sides:
         outer = self._outer_loops
         return self.outer[np.logical_and.reduceat(is_member[outer.values], outer.offsets[:-1])]
 
-    def _by_place(self, loops: Ragged) -> tuple[np.ndarray, np.ndarray]:
-        """As `Ragged.label_sets`, with the copies of a point taken as one."""
-        return loops.with_values(self._places[loops.values]).label_sets()
+    def _by_place(self, loops: Ragged) -> Ragged:
+        """With the copies of a point taken as one."""
+        return loops.with_values(self._places[loops.values])
 
     @cached_property
     def _places(self) -> np.ndarray:

@@ -160,6 +160,4 @@ def _cell_positions(raw: RawMesh, part: RawMesh) -> np.ndarray:
         else Ragged.from_counts(np.bincount(mesh.loop_cells[mesh.loops.rows]), mesh.loops.values)
         for mesh in (raw, part)
     )
-    labels, first_rows = Ragged.concatenate([whole, wanted]).label_sets()
-    positions = first_rows[labels[len(whole) :]]
-    return np.where(positions < len(whole), positions, -1)
+    return whole.find(wanted)

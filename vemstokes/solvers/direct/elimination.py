@@ -141,9 +141,7 @@ def _join(below: GroupMatrices, joins: Joins, unit: float, rims: Groups, solvers
     for half, part in zip(halves, parts, strict=True):
         rims.matrices[:, part, part] += half.matrices[:, size:, size:]
         rims.forces[:, part] += half.forces[:, size:]
-    root, scaled = (
-        np.multiply(one, unit**power, out=one).astype(np.float32, copy=False)
-        for one, power in ((root, 0.5), (scaled, -0.5))
-    )
+    root = np.multiply(root, unit**0.5, out=root).astype(np.float32, copy=False)
+    scaled = np.multiply(scaled, unit**-0.5, out=scaled).astype(np.float32, copy=False)
     np.matmul(transpose(root), root, out=solvers[:, :, :size])
     np.matmul(transpose(root), scaled, out=solvers[:, :, size:])
