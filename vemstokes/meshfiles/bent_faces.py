@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vemstokes.mesh.curved.curves import Curves
-from vemstokes.mesh.loops import members, norm, run_alike, without_repeats
+from vemstokes.mesh.loops import members, run_alike, without_repeats
 from vemstokes.mesh.ragged import Ragged
 
 
@@ -61,11 +61,6 @@ class BentFaces:
     @property
     def dimension(self) -> int:
         return self.bulges.shape[2]
-
-    @property
-    def heights(self) -> np.ndarray:
-        """About the largest bulge (faces,) of each."""
-        return norm(self.bulges).max(axis=1)
 
     def merged(self, targets: np.ndarray) -> BentFaces:
         """With `targets[p]` for each point p. A quadrilateral that loses an edge turns to have that edge last."""

@@ -16,11 +16,13 @@ class ShearRate:
 
     def __call__(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
         """sqrt(2 D:D) (n, q) at points (n, d, q) of the cells (n,)."""
-        return np.sqrt((self._rates(cells, points)[1] ** 2).sum(axis=(1, 2)) / 2)
+        gradient = self.gradients(cells, points)[1]
+        return np.sqrt(((gradient + gradient.swapaxes(1, 2)) ** 2).sum(axis=(1, 2)) / 2)
 
     def half_square_slopes(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
         """The derivatives (n, velocity modes x d, q) of half its square with respect to the cells' modes."""
-        slopes, rates = self._rates(cells, points)
+        slopes, gradient = self.gradients(cells, points)
+        rates = gradient + gradient.swapaxes(1, 2)
         return np.einsum("nijq,najq->naiq", rates, slopes).reshape(len(cells), -1, points.shape[2])
 
     def gradients(self, cells: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -28,8 +30,3 @@ class ShearRate:
         basis = self.basis[cells]
         slopes = basis.differentiate(basis.coefficients) @ basis.monomials(points - basis.origins[:, :, None])[:, None]
         return slopes, np.einsum("nai,najq->nijq", self.modes[cells], slopes)
-
-    def _rates(self, cells: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The same, with 2 D for the velocity's gradient."""
-        slopes, gradient = self.gradients(cells, points)
-        return slopes, gradient + gradient.swapaxes(1, 2)

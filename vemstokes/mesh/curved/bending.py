@@ -7,16 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vemstokes.errors import InputError, format_point
-from vemstokes.mesh.curved.curves import (
-    Curves,
-    blending,
-    edge_parameters,
-    gauss_grid,
-    lagrange,
-    lobatto,
-    patch_corners,
-    tensor_grid,
-)
+from vemstokes.mesh.curved.curves import Curves, gauss_grid, lagrange, lobatto, patch_corners, tensor_grid
 from vemstokes.mesh.curved.edges import Edges
 from vemstokes.mesh.curved.fans import fanned
 from vemstokes.mesh.curved.tangles import is_held_face
@@ -199,17 +190,11 @@ def _edge_bulges(mesh: Mesh, projector: _Projector, faces: np.ndarray, nodes: np
     sides = Edges(mesh, faces)
     owners, labels = sides.owners, sides.labels
     rows, counts = np.searchsorted(faces, owners), mesh.faces.counts[owners]
-    starts, ends = mesh.points[np.sort(sides.ends, axis=1).T][:, :, None]
-    edges = np.zeros((sides.count, degree + 1, 3))
-    edges[labels] = starts + (ends - starts) * lobatto(degree)[:, None]
-    for count, side, chosen in sides.kinds():
-        along = lagrange(degree, edge_parameters(count, side, lobatto(degree)))
-        edges[labels[chosen]] = sides.turned(along @ nodes[rows[chosen]], chosen)
+    edges = sides.points(faces, nodes, degree)
     moves = np.zeros_like(edges)
     moves[:, 1:-1] = projector.moves(edges[:, 1:-1], owners, labels, FARTHEST_NODE)
     bulges = np.zeros_like(nodes)
-    for count, side, chosen in sides.kinds():
-        bulges[rows[chosen]] += blending(count, side, degree) @ sides.turned(moves[labels[chosen]], chosen)
+    sides.spread(moves, faces, bulges)
     # A face with more sides cannot follow. Its bulge only marks it, to be refused.
     np.maximum.at(bulges[:, 0, 0], rows[counts > 4], np.abs(moves[labels[counts > 4]]).max(axis=(1, 2)))
     return bulges

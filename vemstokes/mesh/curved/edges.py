@@ -26,7 +26,7 @@ class Edges:
     def __init__(self, mesh: Mesh, faces: np.ndarray | None = None) -> None:
         """Those of some `faces` (f,), in increasing order, or of all."""
         self._mesh = mesh
-        self.owners, self.ends, self.labels = ridges(mesh, np.arange(mesh.face_count) if faces is None else faces)
+        self.owners, self._ends, self.labels = ridges(mesh, np.arange(mesh.face_count) if faces is None else faces)
         self.sides = np.arange(len(self.owners)) - np.searchsorted(self.owners, self.owners)
         self.count = self.labels.max() + 1
 
@@ -58,9 +58,9 @@ class Edges:
         curves = self._mesh.curves
         assert curves is not None
         bulges = np.zeros((self.count, curves.degree + 1, 3))
-        for count, side, rows in self.kinds(self._mesh.is_curved_face[self.owners]):
+        for count, side, rows in self._kinds(self._mesh.is_curved_face[self.owners]):
             along = curves.bulges_at(self.owners[rows], edge_parameters(count, side, lobatto(curves.degree)))
-            bulges[self.labels[rows]] = self.turned(along, rows)
+            bulges[self.labels[rows]] = self._turned(along, rows)
         return bulges * (norm(bulges).max(axis=1) > 1e-14 * self._mesh.extent)[:, None, None]
 
     def bent(self, moves: np.ndarray) -> Curves:
@@ -70,10 +70,24 @@ class Edges:
         faces = np.union1d(curves.faces, self.owners[has_moved])
         bulges = np.zeros((len(faces), *curves.bulges.shape[1:]))
         bulges[mesh.is_curved_face[faces]] = curves.bulges
-        for count, side, rows in self.kinds(has_moved):
-            along = self.turned(moves[self.labels[rows]], rows)
-            bulges[np.searchsorted(faces, self.owners[rows])] += blending(count, side, curves.degree) @ along
+        self.spread(moves, faces, bulges, has_moved)
         return Curves(faces, bulges)
+
+    def spread(self, moves: np.ndarray, faces: np.ndarray, nodes: np.ndarray, mask: np.ndarray | bool = True) -> None:
+        """Add the edges' `moves` to the `nodes` (f, nodes, 3) of `faces` (f,), from the sides in `mask` (n,)."""
+        for count, side, rows in self._kinds(mask):
+            along = self._turned(moves[self.labels[rows]], rows)
+            nodes[np.searchsorted(faces, self.owners[rows])] += blending(count, side, moves.shape[1] - 1) @ along
+
+    def points(self, faces: np.ndarray, nodes: np.ndarray, degree: int) -> np.ndarray:
+        """Those (edges, degree + 1, 3) on the edges of `faces` (f,) with these `nodes` (f, nodes, 3)."""
+        starts, ends = self._mesh.points[np.sort(self._ends, axis=1).T][:, :, None]
+        points = np.zeros((self.count, degree + 1, 3))
+        points[self.labels] = starts + (ends - starts) * lobatto(degree)[:, None]
+        for count, side, rows in self._kinds():
+            along = lagrange(degree, edge_parameters(count, side, lobatto(degree)))
+            points[self.labels[rows]] = self._turned(along @ nodes[np.searchsorted(faces, self.owners[rows])], rows)
+        return points
 
     def with_bent_layers(self, cells: np.ndarray) -> Mesh:
         """The mesh in which thin layers of cells follow the walls of these cells.
@@ -88,23 +102,23 @@ class Edges:
         moves = np.zeros_like(bulges)
         while (is_chosen := is_front[self.labels[rows]] & is_free[self.labels[across]]).any():
             near, far = rows[is_chosen], across[is_chosen]
-            shapes = self.turned((bulges + moves)[self.labels[near]], near)[:, ::-1]
-            changes = shapes - self.turned(bulges[self.labels[far]], far)
-            steps = mesh.points[self.ends[far, ::-1]] - mesh.points[self.ends[near]]
-            along = unit(np.subtract(*mesh.points[self.ends[near].T]))[:, None]
+            shapes = self._turned((bulges + moves)[self.labels[near]], near)[:, ::-1]
+            changes = shapes - self._turned(bulges[self.labels[far]], far)
+            steps = mesh.points[self._ends[far, ::-1]] - mesh.points[self._ends[near]]
+            along = unit(np.subtract(*mesh.points[self._ends[near].T]))[:, None]
             gaps = lagrange(1, places) @ (steps - dot(steps, along)[..., None] * along)[:, ::-1]
             squeezes = (dot(at_places @ changes, gaps) / dot(gaps, gaps)).max(axis=1)
             is_crowded = squeezes > 2 * SQUEEZE
             far, changes = far[is_crowded], changes[is_crowded] * (1 - SQUEEZE / squeezes[is_crowded, None, None])
             planes = normals[self.labels[far], None]
-            moves[self.labels[far]] = self.turned(changes - dot(changes, planes)[..., None] * planes, far)
+            moves[self.labels[far]] = self._turned(changes - dot(changes, planes)[..., None] * planes, far)
             is_front = members(self.count, self.labels[far])
             is_free = is_free & ~is_front
         return replace(mesh, curves=self.bent(moves)) if moves.any() else mesh
 
     def _opposite_sides(self) -> tuple[np.ndarray, np.ndarray]:
         """Pairs (p,) of sides that face each other, both ways: in quadrilaterals, and in triangles that are needles."""
-        loops, lengths = self._mesh.faces, norm(np.subtract(*self._mesh.points[self.ends.T]))
+        loops, lengths = self._mesh.faces, norm(np.subtract(*self._mesh.points[self._ends.T]))
         following, counts = loops.successors, loops.counts[self.owners]
         third = following[following]
         quads = np.flatnonzero(counts == 4)
@@ -114,13 +128,13 @@ class Edges:
             np.concatenate([third[quads], following[needles], needles]),
         )
 
-    def kinds(self, mask: np.ndarray | bool = True) -> Iterator[tuple[int, int, np.ndarray]]:
+    def _kinds(self, mask: np.ndarray | bool = True) -> Iterator[tuple[int, int, np.ndarray]]:
         """For each side of a triangle and of a quadrilateral, those of the sides in `mask` (n,) that are such."""
         counts = self._mesh.faces.counts[self.owners]
         for count in (3, 4):
             for side in range(count):
                 yield count, side, np.flatnonzero(mask & (counts == count) & (self.sides == side))
 
-    def turned(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def _turned(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Between a face's direction along these sides and the one that all faces agree on."""
-        return np.where(np.greater(*self.ends[rows].T)[:, None, None], values[:, ::-1], values)
+        return np.where(np.greater(*self._ends[rows].T)[:, None, None], values[:, ::-1], values)

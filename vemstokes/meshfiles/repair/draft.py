@@ -8,7 +8,7 @@ from typing import NoReturn
 import numpy as np
 
 from vemstokes.errors import InputError, format_point
-from vemstokes.mesh.loops import batches, bounds, members, without_repeats
+from vemstokes.mesh.loops import batches, bounds, members, norm, without_repeats
 from vemstokes.mesh.mesh import Group
 from vemstokes.mesh.ragged import Ragged
 from vemstokes.meshfiles.bent_faces import BentFaces
@@ -123,7 +123,7 @@ class Draft:
         heights = np.zeros(len(loops))
         if self.bends is not None:
             bent, patches = self.bends.find(loops)
-            heights[bent] = self.bends.heights[patches]
+            heights[bent] = norm(self.bends.bulges[patches]).max(axis=1)
         return heights
 
     def note(self, notice: Notice, count: int | np.integer, detail: str = "") -> None:
