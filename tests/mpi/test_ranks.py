@@ -54,7 +54,7 @@ def test_a_solution_goes_to_all_ranks_in_messages_that_may_exceed_2_gb():
         "ranks, sizes, split = mpi.MpiCommunicator(2), [], type(pkl5._bigmpi).__call__\n"
         "pkl5._bigmpi.blocksize = 1024\n"
         "type(pkl5._bigmpi).__call__ = lambda one, part: sizes.append(memoryview(part).nbytes) or split(one, part)\n"
-        "assert ranks.on_first(lambda: np.arange(1e4)).sum() == 49995000 and 80000 in sizes\n"
+        "assert ranks.on_first(lambda: np.ones(100_000)).sum() == 100_000 and 800_000 in sizes\n"
     )
     result = launch(2, sys.executable, "-c", script)
     assert result.returncode == 0, result.stderr

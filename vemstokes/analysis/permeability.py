@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from vemstokes.analysis.record import CaseSummary, Outline, SolverSummary
+from vemstokes.analysis.record import CaseSummary, Json, Outline, SolverSummary, Unsettled
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,10 @@ class PermeabilityRecord(Outline):
     porosity: float
     open_porosity: float
     permeability: list[list[float | None]]
+    uncertainty: Json | None = None
+    unsettled: list[Unsettled] | None = None
+    shape_as_given: str | None = None
     axes: dict[str, Axis]
     seconds: dict[str, float]
+    stop: str | None = None
     case: CaseSummary

@@ -95,6 +95,14 @@ class NonlinearSummary:
     residual: float
 
 
+@dataclass(frozen=True)
+class Unsettled:
+    """A `quantity` that goes on changing as the mesh is refined, and the `point` at which the flow is singular."""
+
+    quantity: str
+    point: list[float]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Outline:
     """The part of a record that is known before the solve."""
@@ -118,6 +126,9 @@ class Record(Outline):
     periodic: list[PeriodicFlow] | None = None
     probes: list[Probe] | None = None
     lines: dict[str, Line] | None = None
+    uncertainty: Json | None = None
+    unsettled: list[Unsettled] | None = None
+    shape_as_given: str | None = None
     estimate: float | None = None
     inf_sup: float | None = None
     solver: SolverSummary

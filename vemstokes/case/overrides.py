@@ -84,7 +84,7 @@ def replaces(later: Key, key: Key, value: Any) -> bool:
     if isinstance(value, dict | list):
         parts = value.items() if isinstance(value, dict) else enumerate(value)
         return any(replaces(later, (*key, require_key(key, str(name))), part) for name, part in parts)
-    return later[len(key)] in ("family", "file", "method", "default")  # what the short forms stand for
+    return later[len(key)] in ("family", "file", "method", "default", "tolerance")  # what the short forms stand for
 
 
 def _whole_paths(name: str, data: dict[str, Any]) -> list[str]:
@@ -144,6 +144,8 @@ def _opened(current: Any, parent: Key, key: Key) -> Any:
         return {}
     if parent == ("solver",):
         return {"method": current}
+    if parent == ("accuracy",):
+        return {"tolerance": current}
     if parent == ("adapt",):
         return {}
     if parent == ("mesh",) and key[1] in (*MESH_FORMS, "scale", "groups"):

@@ -22,7 +22,19 @@ from vemstokes.problem.problem import Problem
 log = logging.getLogger(__name__)
 
 AXES = "xyz"
-KEPT_KEYS = {"mesh", "curved", "k", "scheme", "stress", "parameters", "permeability", "probes", "lines", "solver"}
+KEPT_KEYS = {
+    "mesh",
+    "curved",
+    "k",
+    "scheme",
+    "stress",
+    "parameters",
+    "permeability",
+    "probes",
+    "lines",
+    "solver",
+    "accuracy",
+}
 WALL_KINDS = ("no-slip", "slip", "slip_length")
 FLATNESS = 1e-6
 """How far a face on a side of the box may lie from it, as a share of the box."""

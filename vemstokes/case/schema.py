@@ -258,6 +258,21 @@ class AdaptSpec(Section):
     fraction: Annotated[Number, Field(gt=0, le=1)] = 0.5
 
 
+class AccuracySpec(Section):
+    """The relative `tolerance` that the error bars must meet, and the quantities that it is `of`."""
+
+    tolerance: Annotated[Number, Field(gt=0, lt=1)]
+    of: list[str] | None = None
+    max_unknowns: Count | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_short_forms(cls, value: Any) -> Any:
+        if isinstance(value, dict) and isinstance(value.get("of"), str):
+            return value | {"of": [value["of"]]}
+        return value if isinstance(value, dict | cls) else {"tolerance": value}
+
+
 Material = Annotated[Annotated[dict[str, Expression], MAPPING] | Annotated[Expression, PLAIN], BY_FORM]
 Force = Annotated[Annotated[dict[str, list[Expression]], MAPPING] | Annotated[list[Expression], PLAIN], BY_FORM]
 Pair = Annotated[Annotated[PairSpec, MAPPING] | Annotated[tuple[str, str], PLAIN], BY_FORM]
@@ -283,6 +298,7 @@ class Case(Section):
     lines: dict[str, LineSpec] | None = None
     solver: SolverSpec = SolverSpec()
     adapt: AdaptSpec | None = None
+    accuracy: AccuracySpec | None = None
 
     _source: Source = PrivateAttr(default_factory=Source)
 
@@ -320,6 +336,7 @@ SECTIONS: dict[str | int, type[Section]] = {
     "solution": SolutionSpec,
     "solver": SolverSpec,
     "adapt": AdaptSpec,
+    "accuracy": AccuracySpec,
 }
 
 

@@ -163,7 +163,7 @@ def _keep_output_to_ourselves() -> None:
     with suppress(OSError, ValueError, AttributeError):
         ours = os.fdopen(os.dup(1), "w", 1, sys.stdout.encoding, sys.stdout.errors)
         os.dup2(2, 1)
-        sys.stdout = ours
+        sys.stdout = sys.__stdout__ = ours  # type: ignore[misc]  # where the two differ, petsc4py prints to the first
 
 
 def _discard_output() -> None:

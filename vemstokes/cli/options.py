@@ -110,6 +110,14 @@ one_solve = _combine(
     click.option("--mesh", metavar="FILE", help="A mesh file in place of the case's mesh."),
     click.option("--n", type=int, help="Cells along a side of the case's mesh family."),
 )
+accuracy = _combine(
+    click.option(
+        "--error-bars/--no-error-bars",
+        default=None,
+        help="Check each number against richer solves.  [default: for one table, if that is quick]",
+    ),
+    click.option("--accuracy", type=float, metavar="TOL", help="Choose order and mesh to meet this relative error."),
+)
 columns = click.option("--columns", metavar="A,B,..", help="The table's columns, named as in CSV.")
 threads = click.option(
     "--threads",
@@ -149,7 +157,7 @@ def changes_of(settings: Sequence[str], sweeps: Sequence[str] = (), **flags: Any
 
     if flags.get("mesh") is not None and flags.get("n") is not None:
         raise click.UsageError("--mesh names a file, which has no --n to set. Drop one of them.")
-    flags["mesh.n"] = flags.pop("n", None)
+    flags["mesh.n"], flags["accuracy.tolerance"] = flags.pop("n", None), flags.pop("accuracy", None)
     values: dict[str, list[Any]] = {}
     for key, text in (_assignment(sweep, "--sweep") for sweep in sweeps):
         values.setdefault(key, []).extend(parse_value(f"[{with_ranges_spelt_out(text)}]"))

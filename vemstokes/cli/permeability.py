@@ -21,6 +21,7 @@ from vemstokes.runtime.threads import set_thread_count
 @options.style
 @options.files
 @click.option("--plot", is_flag=True, help="Draw each axis's flow.")
+@options.accuracy
 @options.threads
 @options.common
 def permeability(
@@ -36,6 +37,8 @@ def permeability(
     no_files: bool,
     plot_format: str | None,
     plot: bool,
+    error_bars: bool | None,
+    accuracy: float | None,
     threads: int | None,
 ) -> None:
     """Give the porosity and the permeability tensor of the mesh or image in CASE."""
@@ -46,7 +49,8 @@ def permeability(
 
     plot, plot_format = options.picture(plot, plot_format, no_files)
     set_thread_count(threads)
-    loaded = options.changes_of(settings, k=k, mesh=mesh, n=n, scheme=scheme).applied_to(case)
+    loaded = options.changes_of(settings, k=k, mesh=mesh, n=n, scheme=scheme, accuracy=accuracy).applied_to(case)
     names = re.sub(r"[,\s]", "", "".join(axes)).lower() if axes else None
     destination = None if no_files else Destination(output, "", plot=plot, plot_format=plot_format)
-    measure_and_save(loaded, names, destination, partial(print_permeability, sys.stdout, style))
+    error_bars = error_bars if style == "table" else bool(error_bars)
+    measure_and_save(loaded, names, error_bars, destination, partial(print_permeability, sys.stdout, style))

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -33,6 +34,7 @@ Texts = Sequence[str]
 )
 @click.option("--merge", is_flag=True, help="Share the VTU's points between cells, for streamlines and surfaces.")
 @click.option("--matrices", is_flag=True, help="Write the uncondensed system to a MAT-file, for SciPy or MATLAB.")
+@options.accuracy
 @options.solving
 @options.common
 def run(
@@ -51,6 +53,8 @@ def run(
     subdivide: int,
     merge: bool,
     matrices: bool,
+    error_bars: bool | None,
+    accuracy: float | None,
     estimate: bool,
     inf_sup: bool,
     threads: int | None,
@@ -71,17 +75,21 @@ def run(
     if not sweeps and (shard or resume):
         raise click.UsageError("--shard and --resume apply to a study: add --sweep, or use `convergence`.")
     set_thread_count(threads)
-    changes = options.changes_of(settings, sweeps, k=k, mesh=mesh, n=n, scheme=scheme)
+    changes = options.changes_of(settings, sweeps, k=k, mesh=mesh, n=n, scheme=scheme, accuracy=accuracy)
     folder = None if no_files else output
     destination = Destination(folder, "", subdivide, merge, plot, plot_format, matrices=matrices) if folder else None
     if sweeps:
         from vemstokes.workflows.study.running import StudyOptions, run_study
 
-        study = sweep_jobs(case, changes, estimate, destination, inf_sup)
+        study = [
+            replace(job, error_bars=bool(error_bars))
+            for job in sweep_jobs(case, changes, estimate, destination, inf_sup)
+        ]
         with _printer(style, columns, any(key.lower().startswith("mesh") for key in changes.sweeps), study) as report:
             run_study(study, StudyOptions(folder, sweep_name(study), shard, resume, jobs, plot_format), report)
     else:
         job = single_job(case, changes, estimate, destination, inf_sup)
+        job = replace(job, error_bars=error_bars if style == "table" and not columns else bool(error_bars))
         with _printer(style, columns, with_rates=False, study=[job] if columns else []) as report:
             run_job(job, report)
 

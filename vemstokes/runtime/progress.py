@@ -1,8 +1,9 @@
 """Named phases of a solve: their times go to the record, and their progress to whoever watches."""
 
 import logging
+import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 log = logging.getLogger(__name__)
@@ -52,6 +53,25 @@ def phase(name: str, seconds: dict[str, float]) -> Iterator[None]:
     seconds[name] = seconds.get(name, 0.0) + elapsed
     if elapsed > 10 or (not _tasks and (name != "mesh" or elapsed > 1)):
         log.info("%s: %.2f s", name, elapsed)
+
+
+@contextmanager
+def held_log() -> Iterator[list[logging.LogRecord]]:
+    """What the package logs within the block is held back, in the list that this gives."""
+    from logging.handlers import BufferingHandler
+
+    package, holder = logging.getLogger("vemstokes"), BufferingHandler(sys.maxsize)
+    before = package.handlers, package.propagate
+    package.handlers, package.propagate = [holder], False
+    try:
+        yield holder.buffer
+    finally:
+        package.handlers, package.propagate = before
+
+
+def release_log(records: Iterable[logging.LogRecord]) -> None:
+    for record in records:
+        logging.getLogger(record.name).handle(record)
 
 
 @contextmanager

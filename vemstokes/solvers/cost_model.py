@@ -7,6 +7,8 @@ from vemstokes.solvers.direct.factorisation import has_fast_factorisation
 from vemstokes.solvers.krylov.methods import LEAN_NUMBERS, LEAN_STEPS, restart_length
 from vemstokes.system.workload import Workload
 
+QUICK_SECONDS, CHECK_COST = 10.0, {2: 10.0, 3: 20.0}
+"""Error bars are quick if they take no longer. By dimension, they take about so many times as long as the solve."""
 PIVOTED_BYTES = 400
 """What pivoting adds for each entry that the coupled route's factor would have."""
 WITH_GHOSTS = 1.3
@@ -52,6 +54,22 @@ def is_quicker_direct(load: Workload, patience: float = 1) -> bool:
     rows = load.faces * load.sizes.face * load.components
     work = _factor_entries(load) ** 2 / rows * (1 if has_fast_factorisation() else 12)
     return work / patience < 3500 * load.entries * (1 if load.structure.is_laplacian else 4) + 1e10
+
+
+def solve_seconds(load: Workload) -> float:
+    """Roughly, on two cores. It follows from the counts alone, so that a case is treated alike on every machine."""
+    return (
+        7e-7
+        * load.entries
+        * load.components
+        * (2 if load.is_curved and load.sizes.dimension == 3 else 1)
+        * (1 if load.is_linear else 4)
+    )
+
+
+def check_seconds(load: Workload) -> float:
+    """What the richer solves for error bars should take."""
+    return CHECK_COST[load.sizes.dimension] * solve_seconds(load)
 
 
 def _factor_entries(load: Workload) -> float:

@@ -68,6 +68,7 @@ class Newton:
                 state, equations.linearise(state, 1.0), replace(self._outcome, residual=equations.driving_share)
             )
         if equations.has_rheology:
+            equations.foresee(state)
             result = self._stage(state, 0.0, ROUGH_TOLERANCE if equations.has_inertia else self._tolerance)
             if result is None:
                 raise NoConvergence(None, self.steps, self._cause)
@@ -86,6 +87,14 @@ class Newton:
                 advance *= 3 if self.steps - before <= 4 else 1.5
                 state, reached = result.state, share
         raise NoConvergence(reached, self.steps, self._cause)
+
+    def finish(self, state: State) -> Converged:
+        """From a state that one step with the whole density has brought near the solution, with no continuation."""
+        self.has_jacobian_with_inertia = True
+        self._equations.foresee(state)
+        if result := self._stage(state, float(self._equations.has_inertia), self._tolerance):
+            return result
+        raise NoConvergence(None, self.steps, self._cause)
 
     def _stage(self, state: State, share: float, tolerance: float) -> Converged | None:
         """The solution at one share of the inertia, or None if it is not in reach from `state`."""
@@ -114,6 +123,7 @@ class Newton:
                 replace(outcome, iterations=self._outcome.iterations + outcome.iterations),
                 None,
             )
+            equations.foresee(target)
             direction, weights = target - state, residual_scales(system.operator)
             del system
             change = norm_of(direction.velocity) / (norm_of(target.velocity) or 1)

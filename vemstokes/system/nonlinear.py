@@ -38,6 +38,14 @@ class NonlinearSystem:
         )
         return system.less_hydrostatic(self._load.hydrostatic_pressure)
 
+    def foresee(self, state: State) -> None:
+        def tell(elements: Elements) -> None:
+            for term in self.equations.terms:
+                term.foresee(elements, state.velocity.on(elements.cells, elements.faces))
+
+        if self.has_rheology:
+            self.discretisation.sweep(tell)
+
     def residual(self, state: State, share: float) -> State:
         """Of the momentum equation: on the cell moments and on the faces' unknowns, and zero elsewhere.
 

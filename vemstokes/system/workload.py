@@ -28,6 +28,7 @@ class Workload:
     separator: float = 1.0
     is_linear: bool = True
     has_inertia: bool = False
+    is_curved: bool = False
     schwarz_share: float = 0.0
     gap_share: float = 0.0
     has_mild_gaps: bool = True
@@ -45,6 +46,7 @@ class Workload:
             separator=min(1, shortest_cut * mesh.dimension * mesh.cell_count ** (1 / mesh.dimension) / mesh.face_count),
             is_linear=equations.is_linear,
             has_inertia=equations.problem.density is not None,
+            is_curved=mesh.curves is not None,
             schwarz_share=float(shapes.is_stretched.mean()),
             gap_share=float(shapes.is_thin.mean()),
             has_mild_gaps=bool(shapes.is_mild.all()),

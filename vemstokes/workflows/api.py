@@ -5,6 +5,7 @@ import os
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -34,11 +35,13 @@ GIVEN = "given"
 _names: WeakKeyDictionary[Mesh, FamilySpec | str] = WeakKeyDictionary()
 
 
-def solve(case: CaseLike, mesh: Mesh | None = None, estimate: bool = False, inf_sup: bool = False) -> Solution:
+def solve(
+    case: CaseLike, mesh: Mesh | None = None, estimate: bool = False, inf_sup: bool = False, error_bars: bool = False
+) -> Solution:
     """Solve a case: a `load_case` result, a YAML file's path, or a mapping. It writes no files.
 
-    `mesh` replaces the case's own. `estimate` adds the error estimate, and `inf_sup` that constant. An adaptive case
-    gives its last step.
+    `mesh` replaces the case's own. `estimate` adds the error estimate, `inf_sup` that constant, and `error_bars` the
+    record's `uncertainty`. An adaptive case gives its last step.
     """
     if mesh is not None and isinstance(case, Mapping):
         case = {"mesh": GIVEN, **case}
@@ -47,7 +50,9 @@ def solve(case: CaseLike, mesh: Mesh | None = None, estimate: bool = False, inf_
         if mesh not in _names:
             _names[mesh] = _name_of(mesh, case)
         case = case.model_copy(update={"mesh": _names[mesh]})
-    whole = gathered(*deque(solves(prepare(case, mesh, Extras(estimate, inf_sup))), maxlen=1)[0])
+    whole = gathered(
+        *deque(solves(prepare(case, mesh, Extras(estimate, inf_sup, error_bars=bool(error_bars)))), maxlen=1)[0]
+    )
     return current_comm().on_first(lambda: whole)
 
 
@@ -59,6 +64,7 @@ def run_study(
     resume: bool = False,
     estimate: bool = False,
     inf_sup: bool = False,
+    error_bars: bool = False,
 ) -> list[Json]:
     """The record of a solve for each combination of values, such as {"k": [1, 2], "mesh.n": [4, 8]}, with rates.
 
@@ -69,6 +75,7 @@ def run_study(
     folder, entries = None if output is None else Path(output), list[Entry]()
     changes = Changes(sweeps=_swept_values(sweep, read_case_data(case)[0]))
     jobs = sweep_jobs(case, changes, estimate, Destination(folder, "") if folder else None, inf_sup)
+    jobs = [replace(job, error_bars=bool(error_bars)) for job in jobs]
     running.run_study(jobs, running.StudyOptions(folder, sweep_name(jobs), resume=resume), entries.append)
     return _records(entries)
 

@@ -112,9 +112,15 @@ def test_files_of_every_format_version_open(cli, version):
     tolerance = 1e-9 if solution.mesh.curves is None else 1e-4  # curved cells do not hold polynomials exactly
     assert solution.velocity([0.3, 0.6]) == pytest.approx([0.36, 0.09], abs=tolerance)
     assert solution.pressure([0.3, 0.6]) == pytest.approx(-0.1, abs=10 * tolerance)
-    assert [side.name for side in solution.mesh.boundaries] == ["left", "right", "bottom", "top"]
+    assert [side.name for side in solution.mesh.boundaries][:4] == ["left", "right", "bottom", "top"]
     rows = list(csv.DictReader(io.StringIO(cli("report", paths[1], "--format", "csv").out)))
     assert [float(row["velocity_h1"]) for row in rows] == pytest.approx([1.06763e-01, 2.79925e-02], rel=1e-5)
+
+
+def test_a_stored_cut_with_error_bars_opens_whole():
+    solution = vemstokes.read_result(ROOT / "tests/fixtures/format-3-solution.h5")
+    assert solution.mesh.has_true_corners
+    assert 0 < solution.record["uncertainty"]["boundaries"]["right"]["flux"] < 1e-3
 
 
 @pytest.mark.parametrize("kind", ["solution", "study"])

@@ -152,6 +152,7 @@ class _Residuals:
         with_transpose = holds_transposed_stress(condition.kind if condition else "", self._problem.stress)
         stress, velocity = self._viscous_stress(cells, with_transpose), self._velocity[cells] @ monomials
         traction = ((stress @ monomials[:, None]) * normals[:, None]).sum(axis=2)
+        unsampled = self._unsampled_work(faces, cells, rule, monomials) if self._problem.viscosity.shear else 0
         traction -= normals * self._pressure.at(cells, centroids, rule.offsets, monomials)
         tests = solution.face_basis[faces].values(rule.offsets)
         gaps = solution.face_moments[faces] - rule.mean_products(tests, velocity)
@@ -160,7 +161,16 @@ class _Residuals:
             points = centroids[:, :, None] + rule.offsets
             velocity -= condition.velocity(cells, points) if condition.velocity else 0
             traction -= condition.traction(cells, points, normals)
-        return _Trace(cells, velocity, traction, scale * (gaps**2).sum(axis=(1, 2)))
+        return _Trace(cells, velocity, traction, scale * (gaps**2).sum(axis=(1, 2)) + unsampled)
+
+    def _unsampled_work(self, faces: np.ndarray, cells: np.ndarray, rule: Rule, monomials: np.ndarray) -> np.ndarray:
+        """What the cell's quadrature misses in the strip along each face (n,), where a yield surface may hide."""
+        mesh, basis = self._solution.mesh, self._solution.cell_basis[cells]
+        gradient = basis.differentiate(self._velocity[cells]) @ monomials[:, None]
+        viscosity = self._problem.viscosity(cells, mesh.face_geometry.centroids[faces, :, None] + rule.offsets)
+        missed = viscosity[:, None] * gradient - self._viscous[cells] @ monomials[:, None]
+        works = np.abs(((missed + missed.swapaxes(1, 2)) * gradient).sum(axis=(1, 2)))
+        return mesh.cell_geometry.measures[cells] / (2 * self._order**2) * rule.mean(works[:, None])[:, 0]
 
     def _viscous_stress(self, cells: np.ndarray, with_transpose: bool) -> np.ndarray:
         """In monomials (n, d, d, monomials)."""

@@ -14,18 +14,19 @@ LARGEST_SIZE_RATIO = 2.5
 _MIDDLE = np.array([[0.5]])
 
 
-def refine(mesh: Mesh, marked: np.ndarray, periodic: np.ndarray | None = None) -> Refinement:
+def refine(mesh: Mesh, marked: np.ndarray, periodic: np.ndarray, metrics: np.ndarray | None = None) -> Refinement:
     """Cut the `marked` cells (cells,) in two and then in two again, which halves their size."""
-    first = bisect(mesh, marked, np.empty((0, 2), dtype=int) if periodic is None else periodic)
-    return first.then(bisect(first.mesh, marked[first.cell_parents], first.periodic))
+    metrics = np.broadcast_to(np.eye(2), (mesh.cell_count, 2, 2)) if metrics is None else metrics
+    first = bisect(mesh, marked, periodic, metrics)
+    return first.then(bisect(first.mesh, marked[first.cell_parents], first.periodic, metrics[first.cell_parents]))
 
 
-def bisect(mesh: Mesh, marked: np.ndarray, periodic: np.ndarray) -> Refinement:
+def bisect(mesh: Mesh, marked: np.ndarray, periodic: np.ndarray, metrics: np.ndarray) -> Refinement:
     """Cut each marked cell along a chord. Old cells and faces keep their numbers for their first parts."""
     cut = np.flatnonzero(_with_larger_neighbours(mesh, marked, periodic))
     chords = np.empty((len(cut), 2), dtype=int)
     for rows, vertices in mesh.cell_vertices.take(cut).by_length(most_pairs=1 << 16):
-        chords[rows] = best_chords(*_outlines(mesh, cut[rows], vertices))
+        chords[rows] = best_chords(*(part @ metrics[cut[rows]] for part in _outlines(mesh, cut[rows], vertices)))
     stops = 2 * mesh.cell_faces.offsets[cut, None] + chords  # now counted through the whole mesh
 
     is_halved = np.zeros(mesh.face_count, dtype=bool)

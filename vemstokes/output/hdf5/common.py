@@ -18,7 +18,7 @@ from vemstokes.output.deferred_errors import DeferredErrorFile
 from vemstokes.output.files import atomic_write, despite_stale_handles
 from vemstokes.output.text import printable
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Content = TypeVar("Content")
 

@@ -53,6 +53,11 @@ def number(digits: str) -> Cell:
     return Cell(rf"${mantissa} \times 10^{{{power}}}$", width + 3.7 + 0.87 * len(power) + 0.53 * ("-" in power))
 
 
+def with_bar(value: str, bar: str) -> Cell:
+    first, second = number(value), number(bar)
+    return Cell(rf"{first.source[:-1]} \pm {second.source[1:]}", first.width + second.width + 2.5)
+
+
 def relative_error(field: str, of_gradient: bool) -> Cell:
     error, norm = (
         (rf"\nabla({field} - {field}_h)", rf"\nabla {field}") if of_gradient else (f"{field} - {field}_h", field)

@@ -4,12 +4,15 @@ import csv
 import json
 import logging
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from math import inf
 from typing import Any, TextIO
 
-from vemstokes.analysis.record import Record
+from vemstokes.analysis.record import Record, Shear
 from vemstokes.errors import InputError, suggest
 from vemstokes.output.hdf5.common import Entry
 from vemstokes.output.tables import latex
+from vemstokes.output.tables.bars import NOT_SETTLED, plus_minus, rounded, with_bar
 from vemstokes.output.tables.differences import differing_keys, values_of
 from vemstokes.output.text import for_csv, printable
 
@@ -18,6 +21,7 @@ log = logging.getLogger(__name__)
 _OWN_COLUMNS = ("case", "scheme", "stress", "key")
 _SETTINGS = ("sweep.", "case.")
 """How the columns begin that hold a value of the case."""
+_BAR = "uncertainty."
 _LABELS = ("step", "family", "n", "file", "k", *_OWN_COLUMNS)
 _SHOWN_ANYWAY = {"sweep.k": "k", "sweep.mesh.n": "n", "sweep.mesh.family": "family"}
 _SPARE = ("seconds", "cells", "h", "unknowns")
@@ -44,16 +48,39 @@ def columns_of(record: Record, with_rates: bool, complete: bool) -> dict[str, An
         row |= {name: error} | ({f"rate_{name}": (record.rates or {}).get(name)} if with_rates else {})
     row |= {} if record.inf_sup is None else {"inf_sup": record.inf_sup}
     if complete or not (record.errors or record.is_adaptive):
-        for name, boundary in record.boundaries.items():
-            row |= {f"flux.{name}": boundary.flux} | _components("force", name, boundary.force)
-        for flow in record.periodic or ():
-            row |= {f"flow_rate.{flow.pair[0]}": flow.flow_rate, f"pressure_drop.{flow.pair[0]}": flow.pressure_drop}
-        for index, probe in enumerate(record.probes or (), start=1):
-            row |= _components("velocity", index, probe.velocity) | {f"pressure.{index}": probe.pressure}
+        row |= _flow_columns(record)
     if complete:
         row |= {"scheme": record.scheme, "stress": record.stress, "divergence": record.divergence}
         row |= {name: getattr(record.solver, name) for name in ("method", "iterations", "residual")}
     return row | {"seconds": record.seconds["total"]}
+
+
+def _flow_columns(record: Record) -> dict[str, Any]:
+    row: dict[str, Any] = {}
+    for name, boundary in record.boundaries.items():
+        row |= {f"flux.{name}": boundary.flux} | _components("force", name, boundary.force)
+    for flow in record.periodic or ():
+        row |= {f"flow_rate.{flow.pair[0]}": flow.flow_rate, f"pressure_drop.{flow.pair[0]}": flow.pressure_drop}
+    for index, probe in enumerate(record.probes or (), start=1):
+        row |= _components("velocity", index, probe.velocity) | {f"pressure.{index}": probe.pressure}
+    return row
+
+
+def _bar_columns(record: Record) -> dict[str, float]:
+    """Each column's error bar, which is infinite if it does not settle. They come from a record of the bars."""
+    if not (bars := record.uncertainty):
+        return {}
+    boundaries = {
+        name: replace(record.boundaries[name], **one | {"shear": Shear(**one["shear"])})
+        for name, one in bars.get("boundaries", {}).items()
+    }
+    lists: dict[str, Any] = {
+        key: [replace(one, **bar) for one, bar in zip(getattr(record, key) or (), bars.get(key, ()), strict=True)]
+        for key in ("periodic", "probes")
+    }
+    record = replace(record, boundaries=boundaries, **lists)
+    columns = _flow_columns(record) | _stress_columns(record)
+    return {f"{_BAR}{name}": inf if bar is None else bar for name, bar in columns.items()}
 
 
 def _stress_columns(record: Record) -> dict[str, Any]:
@@ -98,12 +125,12 @@ class RecordPrinter:
         else:
             row = self._row(entry)
             if not self._widths:
-                self._start([row, *map(self._row, self._expected)])
+                self._start([row, *map(self._row, self._expected)], bool(entry.record.uncertainty))
             elif not row.keys() <= self._widths.keys():
                 log.warning("%s needs further columns, so a new table starts.", entry.label)
-                self._start([dict.fromkeys(self._widths), row])
+                self._start([dict.fromkeys(self._widths), row], bool(entry.record.uncertainty))
             values = self._values(entry)  # other rows may have brought in columns that this one would leave out
-            self._line([self._cell(name, values.get(name)) for name in self._widths])
+            self._line([self._cell(name, values) for name in self._widths])
         self._stream.flush()
 
     def close(self) -> None:
@@ -144,6 +171,7 @@ class RecordPrinter:
             columns_of(entry.record, self._with_rates, complete=True)
             | self._settings(entry)
             | _stress_columns(entry.record)
+            | _bar_columns(entry.record)
         )
 
     def _row(self, entry: Entry) -> dict[str, Any]:
@@ -151,28 +179,31 @@ class RecordPrinter:
         if self._chosen:
             values = self._values(entry)
             return {name: values.get(name) for name in self._chosen}
-        if self._style == "csv":  # settings and stresses are at the end, so that no other column moves
+        if self._style == "csv":  # settings, stresses and error bars are at the end, so that no other column moves
             return self._values(entry)
         row, repeated = columns_of(entry.record, self._with_rates, False), {f"sweep.{key}" for key in self._keys}
         repeated |= {name for name in row if _SHOWN_ANYWAY.get(name.lower()) in row}
         return self._settings(entry) | {name: value for name, value in row.items() if name not in repeated}
 
-    def _start(self, rows: list[dict[str, Any]]) -> None:
+    def _start(self, rows: list[dict[str, Any]], has_bars: bool) -> None:
         headings = {name: for_csv(name) if self._style == "csv" else printable(_heading(name)) for name in _union(rows)}
         self._widths = {}
         for name, heading in headings.items():
             room = {"family": 14, "n": 4, "k": 2, "cells": 7, "unknowns": 8, "inf_sup": 11}.get(
                 name, 12 if "." in name else 5
             )
-            cells = (self._cell(name, row.get(name)) for row in rows)
+            room = 22 if has_bars and "." in name and not name.startswith(_SETTINGS) else room
+            cells = (self._cell(name, row) for row in rows)
             self._widths[name] = max(room, len(heading), *map(len, cells))
         self._line(list(headings.values()))
 
-    def _cell(self, name: str, value: Any) -> str:
-        if value is None:
+    def _cell(self, name: str, row: dict[str, Any]) -> str:
+        if (value := row.get(name)) is None:
             return "-" if self._style == "table" else ""
         if not isinstance(value, int | float):
             return (for_csv if self._style == "csv" else printable)(str(value))
+        if self._style != "csv" and (bar := row.get(_BAR + name)) is not None:
+            return with_bar(value, None if bar == inf else bar, plus_minus(self._stream))
         return repr(value) if self._style == "csv" else _digits(name, value)
 
     def _line(self, cells: list[str]) -> None:
@@ -196,7 +227,10 @@ def _digits(name: str, value: float) -> str:
 
 def _latex_column(name: str, rows: Sequence[dict[str, Any]]) -> latex.Column:
     cells = [_LATEX_HEADINGS.get(name) or latex.text(printable(_heading(name)))]
-    for value in (row.get(name) for row in rows):
+    for value, bar in ((row.get(name), row.get(_BAR + name)) for row in rows):
+        if value is not None and bar is not None:
+            cells.append(latex.text(NOT_SETTLED) if bar == inf else latex.with_bar(*rounded(value, bar)))
+            continue
         is_number = isinstance(value, int | float) and not isinstance(value, bool)
         words = "" if value is None else printable(str(value))
         cells.append(latex.number(_digits(name, value)) if value is not None and is_number else latex.text(words))

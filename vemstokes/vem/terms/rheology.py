@@ -28,11 +28,20 @@ class ShearViscosity(Viscosity):
     def residual(self, elements: Elements, velocity: np.ndarray) -> np.ndarray:
         strain = self._strain(elements, velocity)
         viscosities = self._field.with_slope(elements.cells, elements.rule.points, strain.rates)[0]
-        stress = (self._secant(elements, strain, viscosities) @ strain.velocity).reshape(velocity.shape)
-        return stress - elements.rule.mean(viscosities)[:, :, None] * strain.pull
+        stresses = elements.rule.mean_products(strain.values, viscosities * strain.components[:, :-1])
+        by_axis = stresses.reshape(len(velocity), -1, *[velocity.shape[2]] * 2).swapaxes(1, 2)
+        forces = 2**0.5 * (transpose(elements.gradient_projector) @ by_axis).sum(axis=1)
+        forces += elements.rule.mean(viscosities)[:, :, None] * strain.unseen.reshape(velocity.shape)
+        return elements.measures[:, None, None] * forces
+
+    def foresee(self, elements: Elements, velocity: np.ndarray) -> None:
+        """Before the first step no stress is predicted, which makes that a step of Picard's method."""
+        strain = self._strain(elements, velocity)
+        tangent = elements.remembered.get(self)
+        elements.remembered[self, "stress"] = tangent.stress_at(strain.components) if tangent else 0 * strain.components
 
     def linearise(self, elements: Elements, velocity: np.ndarray) -> Linearisation:
-        """Kept elements get the primal-dual Jacobian of Chan, Golub and Mulet, which is exact at the solution.
+        """After `foresee` it has the primal-dual Jacobian of Chan, Golub and Mulet, which is exact at the solution.
 
         Where the stress hardly grows with the shear, the exact one throws the flow far past its yield surfaces. So one
         of its two factors takes the direction of the stress that the last step predicted, and not that of the strain.
@@ -40,8 +49,8 @@ class ShearViscosity(Viscosity):
         strain = self._strain(elements, velocity)
         viscosities, stiffening = self._field.with_slope(elements.cells, elements.rule.points, strain.rates)
         dual = primal = strain.components
-        if last := elements.remembered.get(self):
-            predicted = last.stress_at(primal) / viscosities
+        if (stress := elements.remembered.pop((self, "stress"), None)) is not None:
+            predicted = stress / viscosities
             lengths = np.linalg.norm(predicted, axis=1, keepdims=True)
             shares = strain.rates[:, None] / np.maximum(np.maximum(lengths, strain.rates[:, None]), LEAST_SHEAR_RATE)
             dual = np.where(stiffening < 0, shares * predicted, primal)
@@ -49,14 +58,15 @@ class ShearViscosity(Viscosity):
 
         curvature = elements.rule.mean_products(strain.factors(dual), stiffening * strain.factors(primal))
         curvature = elements.measures[:, None, None] / 2 * (curvature + transpose(curvature))
-        change = transpose(strain.operators) @ curvature @ strain.operators
+        change = transpose(operators := strain.operators()) @ curvature @ operators
         jacobian, means = self._secant(elements, strain, viscosities) + change, elements.rule.mean(viscosities)[:, 0]
         load = (change @ strain.velocity).reshape(velocity.shape) + means[:, None, None] * strain.pull
         return Linearisation(jacobian, load, ignores_translation=True, viscosity=means)
 
     def _strain(self, elements: Elements, velocity: np.ndarray) -> "_Strain":
-        unit = self._stabilisation(elements, np.ones(len(velocity)))
-        return _Strain(elements, velocity, unit, self._slips(elements))
+        if (key := (self, "unit")) not in elements.remembered:
+            elements.remembered[key] = self._stabilisation(elements, np.ones(len(velocity))), self._slips(elements)
+        return _Strain(elements, velocity, *elements.remembered[key])
 
     def _secant(self, elements: Elements, strain: "_Strain", viscosities: np.ndarray) -> np.ndarray:
         """The form (n, N d, N d) with these viscosities (n, 1, q) held."""
@@ -68,13 +78,13 @@ class _Strain:
     """The `components` (n, d^2 + 1, q) of a vector whose length is the shear rate: sqrt(2) D, and the root of S / |E|.
 
     `unit` (n, N d, N d) is S, with any `ties` to the walls, whose velocity exerts a `pull` (n, N, d).
-    The `operators` take degrees of freedom to the modes of the gradient, and to that root.
+    `unseen` (n, N d, 1) is half the derivative of S / |E|.
     """
 
     def __init__(
         self, elements: Elements, velocity: np.ndarray, unit: np.ndarray, ties: tuple[np.ndarray, np.ndarray] | None
     ) -> None:
-        (count, dofs, dimension), modes = velocity.shape, elements.sizes.pressure
+        (count, _, dimension), modes = velocity.shape, elements.sizes.pressure
         self.unit, self.values = unit, elements.basis_values[:, :modes]
         # Without its mean, lest the round-off of a fast uniform flow pass for shear.
         self.velocity = (velocity - elements.polynomial_dofs[:, :, :1] * velocity[:, :1]).reshape(count, -1, 1)
@@ -87,13 +97,18 @@ class _Strain:
             unseen += (transpose(moments) @ slips).reshape(unseen.shape)
             energies += (slips**2).sum(axis=(1, 2), keepdims=True)
         unseen, root = unseen / elements.measures[:, None, None], np.sqrt(energies / elements.measures[:, None, None])
-        slopes = np.einsum("njmb,ik->nijmbk", elements.gradient_projector, np.eye(dimension))
-        slopes = slopes.reshape(count, -1, dofs * dimension)
-        gradient = (slopes @ self.velocity).reshape(count, dimension, dimension, modes) @ self.values[:, None]
+        self.unseen, self._root, self._projector = unseen, root, elements.gradient_projector
+        gradient = transpose(self._projector @ self.velocity.reshape(velocity.shape)[:, None]) @ self.values[:, None]
         symmetric = (gradient + gradient.swapaxes(1, 2)).reshape(count, dimension**2, -1) / 2**0.5
         self.components = np.hstack([symmetric, np.broadcast_to(root, (count, 1, symmetric.shape[2]))])
         self.rates = np.linalg.norm(self.components, axis=1)
-        self.operators = np.hstack([2**0.5 * slopes, transpose(unseen) / np.maximum(root, LEAST_SHEAR_RATE)])
+
+    def operators(self) -> np.ndarray:
+        """What takes degrees of freedom to the modes of sqrt(2) grad u, and to the last component."""
+        count, dimension, _, dofs = self._projector.shape
+        slopes = np.einsum("njmb,ik->nijmbk", self._projector, 2**0.5 * np.eye(dimension))
+        last = transpose(self.unseen) / np.maximum(self._root, LEAST_SHEAR_RATE)
+        return np.hstack([slopes.reshape(count, -1, dofs * dimension), last])
 
     def factors(self, vector: np.ndarray) -> np.ndarray:
         """Those (n, operators, q) of the operators, in the product of such a vector with the change of strain."""

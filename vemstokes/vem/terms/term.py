@@ -55,6 +55,9 @@ class Term(ABC):
         """(n, N, d). A term may find it more cheaply than through its Jacobian."""
         return self.linearise(elements, velocity).residual(velocity)
 
+    def foresee(self, elements: Elements, velocity: np.ndarray) -> None:  # noqa: B027
+        """Hear where Newton's whole step leads, however little of it is then taken."""
+
 
 @dataclass(frozen=True)
 class BoundaryLinearisation:

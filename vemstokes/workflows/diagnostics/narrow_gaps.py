@@ -18,10 +18,10 @@ along it by this share of that width."""
 CUSP_COSINE = -np.cos(np.radians(3))
 
 
-def check_narrow_gaps(problem: Problem, k: int) -> None:
+def check_narrow_gaps(problem: Problem, k: int, has_error_bars: bool) -> None:
     if problem.mesh.dimension == 2 and problem.mesh.curves is not None:
         _check_cusps(problem)
-        if k <= 2:
+        if k <= 2 and not has_error_bars:
             _check_throats(problem, k)
 
 

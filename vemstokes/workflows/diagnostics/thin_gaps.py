@@ -20,11 +20,12 @@ DEEPEST_BULGES = {1: 0.17, 2: 0.17, 3: 1.0, 4: 3.0}
 """The same for a curved face and its chord, by k. A parabolic profile that follows a circle needs the degree 5."""
 
 
-def check_thin_gaps(equations: Equations, k: int) -> None:
+def check_thin_gaps(equations: Equations, k: int, has_error_bars: bool) -> None:
     if equations.shapes.is_narrow.any():
-        _check_stretch(equations, k)
         _check_facet_depths(equations)
-        _check_bulge_depths(equations, k)
+        if not has_error_bars:
+            _check_stretch(equations, k)
+            _check_bulge_depths(equations, k)
 
 
 def _check_stretch(equations: Equations, k: int) -> None:

@@ -11,6 +11,7 @@ from vemstokes.analysis.record import Record
 from vemstokes.analysis.solution import Solution
 from vemstokes.case.schema import AdaptSpec
 from vemstokes.errors import SolveError
+from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.refinement import refine
 from vemstokes.runtime.communicator import current_comm
 from vemstokes.runtime.progress import phase, task
@@ -49,6 +50,12 @@ def mark(indicators: np.ndarray, fraction: float) -> np.ndarray:
     return indicators >= threshold * (1 - 1e-6)
 
 
+def can_be_cut(mesh: Mesh) -> np.ndarray:
+    """(cells,)."""
+    magnitudes = np.abs(mesh.cell_geometry.centroids).max(axis=1) + 1e-3 * mesh.extent
+    return mesh.cell_diameters > SMALLEST_CELL * magnitudes
+
+
 def _with_defaults(spec: AdaptSpec) -> AdaptSpec:
     has_goal = spec.tolerance or spec.steps or spec.max_unknowns
     limits = {"steps": spec.steps or DEFAULT_STEPS, "max_unknowns": spec.max_unknowns or DEFAULT_MAX_UNKNOWNS}
@@ -71,9 +78,7 @@ def _next_plan(plan: Plan, record: Record, indicators: np.ndarray, spec: AdaptSp
     if record.step == spec.steps:
         return "steps"
     with phase("refine", seconds):
-        marked = mark(indicators, spec.fraction)
-        magnitudes = np.abs(mesh.cell_geometry.centroids).max(axis=1) + 1e-3 * mesh.extent
-        marked &= mesh.cell_diameters > SMALLEST_CELL * magnitudes
+        marked = mark(indicators, spec.fraction) & can_be_cut(mesh)
         problem = problem.refined(refine(mesh, marked, problem.periodic)) if marked.any() else problem
         if problem.mesh.cell_count == mesh.cell_count:
             return "precision"

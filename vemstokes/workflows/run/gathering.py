@@ -1,11 +1,9 @@
 """A whole solution in the first rank's memory, for the few things that cannot be done in parts."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from vemstokes.analysis.solution import Solution
-from vemstokes.vem.basis import Basis
 from vemstokes.workflows.run.plan import Plan
 
 
@@ -16,14 +14,11 @@ def gathered(plan: Plan, solution: Solution) -> Solution:
         return solution
     on_cells, on_faces, on_walls = mesh.cell_halo.whole, mesh.face_halo.whole, mesh.boundary_halo.whole
 
-    def whole_basis(basis: Basis, whole: Callable) -> Basis:
-        return Basis(basis.degree, *map(whole, basis.arrays))
-
     names = "cell_moments", "pressure_modes", "velocity_modes", "gradient_modes"
     arrays: dict[str, Any] = {name: on_cells(getattr(solution, name)) for name in names} | {
         "face_moments": on_faces(solution.face_moments),
-        "face_basis": whole_basis(solution.face_basis, on_faces),
-        "cell_basis": whole_basis(solution.cell_basis, on_cells),
+        "face_basis": solution.face_basis.map(on_faces),
+        "cell_basis": solution.cell_basis.map(on_cells),
         "cell_fields": {name: on_cells(values) for name, values in solution.cell_fields.items()},
     }
     walls = walls and walls.gathered(on_walls)

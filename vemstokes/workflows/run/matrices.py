@@ -31,7 +31,7 @@ from vemstokes.system.uncondensed import (
 from vemstokes.vem.equations import Equations, Structure
 from vemstokes.vem.terms.viscosity import Viscosity
 from vemstokes.workflows.run.gathering import gathered
-from vemstokes.workflows.run.pipeline import discretise, execute
+from vemstokes.workflows.run.pipeline import discretise
 from vemstokes.workflows.run.plan import Plan
 
 log = logging.getLogger(__name__)
@@ -43,18 +43,15 @@ LONGEST_COMPACT_DOMAIN = 16
 """A `slenderness`, which is 4 for a square and 6 for a cube."""
 
 
-def execute_for_analyst(plan: Plan) -> Solution:
-    """With the inf-sup constant if that is asked for. What would not fit is refused before the solve."""
+def require_room(plan: Plan) -> None:
     current_comm().on_first(lambda: _require_room(plan, plan.extras.inf_sup, plan.extras.matrices))
-    solution = execute(plan)
-    return _with_inf_sup(plan, solution) if plan.extras.inf_sup else solution
 
 
 def export_matrices(path: Path, plan: Plan, solution: Solution) -> None:
     write_matrices(path, _variables(plan.whole(), solution))
 
 
-def _with_inf_sup(plan: Plan, solution: Solution) -> Solution:
+def with_inf_sup(plan: Plan, solution: Solution) -> Solution:
     record, seconds = solution.typed_record, dict[str, float]()
     with phase("inf_sup", seconds):
         whole = gathered(plan, solution)

@@ -28,7 +28,7 @@ from vemstokes.vem.boundary.constraints import Constraints
 from vemstokes.vem.discretisation import Discretisation
 from vemstokes.vem.equations import Equations
 from vemstokes.workflows.run.pipeline import analysed, assemble, discretise, prepare, working_on
-from vemstokes.workflows.run.plan import Plan, plan_for
+from vemstokes.workflows.run.plan import Extras, Plan, plan_for
 from vemstokes.workflows.run.sharing import shared
 from vemstokes.workflows.run.solving import Flow, solve_flow
 
@@ -38,19 +38,19 @@ LOOSE_TOLERANCE, TIGHT_TOLERANCE = 1e-7, 1e-10
 """For an iteration, unless the case sets one. An entry's error goes by its square if both its axes have a flow."""
 
 
-def permeability(case: CaseLike, axes: str | None = None) -> Json:
+def permeability(case: CaseLike, axes: str | None = None, error_bars: bool = False) -> Json:
     """The record of `vemstokes permeability` for a case, along all axes or such as "xz". It writes no files."""
-    return Experiment(case if isinstance(case, Case) else load_case(case), axes).run().to_json()
+    return Experiment.of(case if isinstance(case, Case) else load_case(case), axes, error_bars).complete()[1].to_json()
 
 
 class Experiment:
     """Making one does all that comes before the long work. If it `keeps_flows`, `run` fills `flows` by axis."""
 
-    def __init__(self, case: Case, axes: str | None = None, keeps_flows: bool = False) -> None:
-        self._start, self._keeps_flows = time.perf_counter(), keeps_flows
-        self._plan = prepare(at_rest(case))
-        self.mesh, self._seconds = self._plan.problem.mesh, self._plan.seconds
-        self._local = Sample(self._plan.case, self._plan.problem)
+    def __init__(self, plan: Plan, axes: str | None = None, keeps_flows: bool = False) -> None:
+        self.plan, self.axis_names, self._keeps_flows = plan, axes, keeps_flows or plan.extras.error_bars
+        self._start = time.perf_counter() - sum(plan.seconds.values())
+        self.mesh, self._seconds = self.plan.problem.mesh, self.plan.seconds
+        self._local = Sample(self.plan.case, self.plan.problem)
         self.sample = self.of_whole(Sample.facts)
         names = AXES[: self.mesh.dimension]
         if axes is not None and not (axes and set(axes) <= set(names)):
@@ -61,17 +61,30 @@ class Experiment:
         self._solvers: dict[int, SolverSummary] = {}
         self._discretisation: Discretisation | None = None
 
+    @classmethod
+    def of(cls, case: Case, axes: str | None, error_bars: bool | None, keeps_flows: bool = False) -> "Experiment":
+        plan = prepare(at_rest(case), extras=Extras(error_bars=error_bars, is_for_permeability=True))
+        return cls(plan, axes, keeps_flows)
+
+    def complete(self) -> tuple["Experiment", PermeabilityRecord]:
+        """`run`, with error bars if they are asked for. Under `accuracy` the record is that of a richer experiment."""
+        if not self.plan.extras.error_bars:
+            return self, self.run()
+        from vemstokes.workflows.accuracy.permeabilities import with_error_bars
+
+        return with_error_bars(self, self.run())
+
     def of_whole(self, ask: Callable[[Sample], Result]) -> Result:
         """What the sample on the whole mesh answers."""
-        plan, comm = self._plan, self.mesh.comm
+        plan, comm = self.plan, self.mesh.comm
         return comm.on_first(lambda: ask(Sample(plan.case, plan.whole_problem()) if self.mesh.part else self._local))
 
     def _driven(self, axis: int, replan: Callable[[Case, Problem], Plan]) -> Plan:
         case = self.of_whole(lambda sample: sample.driven(axis))
-        return shared(lambda: replan(case, build_problem(case, self._plan.whole_problem().mesh)), like=self._plan)
+        return shared(lambda: replan(case, build_problem(case, self.plan.whole_problem().mesh)), like=self.plan)
 
     def run(self) -> PermeabilityRecord:
-        sample, plan = self.sample, self._plan
+        sample, plan = self.sample, self.plan
         with working_on(plan.case):
             outline, whole = plan.outline, sample.measure
             self._along_periodic_axes([axis for axis in self.axes if axis in sample.periodic_axes])
@@ -93,7 +106,7 @@ class Experiment:
         """One system serves them all. No mean flow runs towards a wall, or where there is no way through."""
         rows = [axis for axis in self.sample.periodic_axes if self.sample.has_way_through[axis]]
         self._tensor[:, axes] = 0
-        self._solve(self._plan, rows, [axis for axis in axes if axis in rows])
+        self._solve(self.plan, rows, [axis for axis in axes if axis in rows])
 
     def _between_sides(self, axis: int) -> None:
         self._tensor[axis, axis] = 0
@@ -124,7 +137,7 @@ class Experiment:
         for axis in columns:
             with phase("assembly", self._seconds):
                 system = without_hydrostatic_part(systems[axis], settings)
-            flow = solve_flow(system, plan.equations, solver)
+            flow = solve_flow(system, plan, solver)
             unknowns[axis], self._solvers[axis] = systems[axis].unknowns(flow.state), flow.solver
             flows |= {axis: flow} if self._keeps_flows else {}
         del solver
@@ -157,7 +170,7 @@ class Experiment:
     def _solution(self, plan: Plan, axis: int, flow: Flow) -> tuple[Plan, Solution]:
         """The driven case's plan, and the flow as `run` would give it for that."""
         if axis in self.sample.periodic_axes:
-            basis, pressure, undriven = flow.discretisation.cell_basis, flow.state.pressure, self._plan
+            basis, pressure, undriven = flow.discretisation.cell_basis, flow.state.pressure, self.plan
             plan = self._driven(
                 axis, lambda case, one: replace(undriven, case=case, equations=Equations.of(one, case.resolved_scheme))
             )

@@ -1,7 +1,7 @@
 """One solve: case, mesh, system, solution, record."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -43,19 +43,23 @@ def prepare(case: Case, mesh: Mesh | None = None, extras: Extras = NO_EXTRAS) ->
     return shared(partial(whole_plan, case, mesh, extras))
 
 
-def execute(plan: Plan) -> Solution:
+def execute(plan: Plan, with_solver: Callable[[LinearSolver, LinearSystem], None] | None = None) -> Solution:
+    """`with_solver` may solve further loads with the flow's factorisation or preconditioner, before that is freed."""
     seconds = dict(plan.seconds)
     start = time.perf_counter() - sum(seconds.values())
     with working_on(plan.case):
         with phase("assembly", seconds):
             system = assemble(plan)
-        flow = solve_flow(system, plan.equations, LinearSolver(plan.settings, seconds))
-        del system
+        solver = LinearSolver(plan.settings, seconds)
+        flow = solve_flow(system, plan, solver)
+        if with_solver:
+            with_solver(solver, system)
+        del system, solver
         flow.discretisation.keep_elements(False)
         flow.discretisation.mesh.comm.collect_garbage()
         with phase("analysis", seconds):
             solved, record = analysed(plan, flow)
-            diagnose_solution(solved)
+            diagnose_solution(solved, bool(plan.extras.error_bars))
         if plan.extras.estimate:
             with phase("estimate", seconds):
                 record = add_estimate(solved, record)

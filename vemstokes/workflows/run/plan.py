@@ -10,6 +10,7 @@ import numpy as np
 
 from vemstokes.analysis.places import Places
 from vemstokes.analysis.record import MeshSummary, Outline
+from vemstokes.analysis.uncertainty.quantities import chosen, flow_quantities, permeability_quantities
 from vemstokes.case.binding.curves import shaped
 from vemstokes.case.binding.lines import check_lines, line_points
 from vemstokes.case.binding.problem import build_mesh, build_problem
@@ -20,19 +21,24 @@ from vemstokes.mesh.mesh import Mesh
 from vemstokes.problem.problem import Problem
 from vemstokes.runtime.communicator import current_comm
 from vemstokes.runtime.progress import phase
+from vemstokes.solvers.cost_model import QUICK_SECONDS, check_seconds
 from vemstokes.solvers.selection import SolverSettings, choose_method, choose_routes
 from vemstokes.system.workload import Workload
 from vemstokes.vem.equations import Equations
+from vemstokes.vem.guess import Guess
 from vemstokes.vem.space import Sizes
 from vemstokes.workflows.diagnostics import diagnose_problem
 
 
 class Extras(NamedTuple):
-    """What is asked of a solve beyond its case."""
+    """What is asked of a solve beyond its case. `error_bars` of None asks for them if they are quick to find."""
 
     estimate: bool = False
     inf_sup: bool = False
     matrices: bool = False
+    error_bars: bool | None = False
+    checks_stability: bool = True
+    is_for_permeability: bool = False
 
 
 NO_EXTRAS = Extras()
@@ -43,7 +49,7 @@ class Plan:
     """A case that has passed every check that comes before the long work.
 
     On ranks the `equations` are on this one's part of the mesh. The first rank has `spilled` the whole problem, with
-    each cell's rank.
+    each cell's rank. Newton's method starts from the `guess`, if there is one.
     """
 
     case: Case
@@ -54,6 +60,7 @@ class Plan:
     outline: Outline
     places: Places
     extras: Extras = NO_EXTRAS
+    guess: Guess | None = None
     spilled: Callable[[], tuple[Problem, np.ndarray]] | None = None
 
     @property
@@ -84,7 +91,16 @@ def whole_plan(case: Case, mesh: Mesh | None = None, extras: Extras = NO_EXTRAS)
             _check_probes(case, mesh)
             check_lines(case, mesh)
         plan = plan_for(case, problem, seconds)
-        diagnose_problem(plan.equations, case.k)
+        if case.accuracy:
+            is_sample = extras.is_for_permeability
+            quantities = (
+                permeability_quantities(mesh.dimension) if is_sample else flow_quantities(problem, len(case.probes))
+            )
+            chosen(quantities, case.accuracy.of)
+        if case.accuracy or extras.error_bars is None:
+            is_quick = not problem.exact and check_seconds(plan.workload) <= QUICK_SECONDS
+            extras = extras._replace(error_bars=is_quick or case.accuracy is not None)
+        diagnose_problem(plan.equations, case.k, bool(extras.error_bars))
         return replace(plan, extras=extras)
 
 

@@ -59,6 +59,8 @@ def _cutter(whole: Plan, owners: np.ndarray, ranks: int) -> Callable[[int], Plan
         problem = parts.part(cells[rank], owners)
         assert problem.mesh.part
         equations = whole.equations.on_part(problem, survey.on(problem.mesh.part.faces))
-        return replace(whole, equations=equations, spilled=None)
+        return replace(
+            whole, equations=equations, guess=whole.guess and whole.guess[problem.mesh.part.cells], spilled=None
+        )
 
     return cut

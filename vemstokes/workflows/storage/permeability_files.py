@@ -21,14 +21,18 @@ from vemstokes.workflows.study.jobs import entry_of
 
 
 def measure_and_save(
-    case: Case, axes: str | None, destination: Destination | None, report: Callable[[PermeabilityRecord], None]
+    case: Case,
+    axes: str | None,
+    error_bars: bool | None,
+    destination: Destination | None,
+    report: Callable[[PermeabilityRecord], None],
 ) -> None:
     """The record is reported first, so that a failed write does not lose it."""
     comm = current_comm()
     with comm.together():
-        experiment = Experiment(case, axes, keeps_flows=destination is not None)
+        experiment = Experiment.of(case, axes, error_bars, keeps_flows=destination is not None)
     if destination is None:
-        return report(experiment.run())
+        return report(experiment.complete()[1])
     folder, name, mesh = destination.folder, case.source.name, experiment.mesh
     owner: Json = {"file": case_file(case, folder), "set": {}}
     summary = folder / f"{name}-permeability.json"
@@ -47,7 +51,7 @@ def measure_and_save(
             stream.write(json.dumps(record.to_json()).encode() + b"\n")
 
     comm.on_first(check)
-    record = experiment.run()
+    experiment, record = experiment.complete()
     comm.on_first(save)
     for axis, (plan, flow) in experiment.flows.items():
         save_solution(destinations[axis], flow, [stored_with(flow, entry_of(plan, {}, estimate=False))], plan)

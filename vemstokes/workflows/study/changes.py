@@ -52,7 +52,9 @@ class Changes:
 
     def require_no_clash(self, data: dict[str, Any], later_flags: Mapping[str, str] | None = None) -> None:
         """`later_flags` gives the key of each flag that the command applies after the sweeps."""
-        flags = {f"--{key.rpartition('.')[2]}": key for key in self.flags} | dict(later_flags or {})
+        flags = {f"--{key.removeprefix('mesh.').partition('.')[0]}": key for key in self.flags} | dict(
+            later_flags or {}
+        )
         for one, other in self._clashes(data, flags):
             raise InputError(f"{one} and {other} both set the same key, so one would be ignored. Drop one of them.")
 

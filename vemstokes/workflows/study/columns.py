@@ -7,6 +7,7 @@ from typing import Any
 
 from vemstokes.analysis.errors.rates import ERROR_NAMES
 from vemstokes.analysis.record import Boundary, PeriodicFlow, Probe, Record, Shear, SolverSummary
+from vemstokes.analysis.uncertainty.quantities import flow_quantities, in_record_shape
 from vemstokes.case.schema import FamilySpec, SolverSpec
 from vemstokes.errors import VemStokesError
 from vemstokes.output.hdf5.common import Entry
@@ -43,7 +44,7 @@ def _shape(job: Job) -> list[Any]:
             [spec.pair for spec in case.pairs],
             case.parameters if any(where for _, where in selections.values()) else None,
         ),
-        (case.solution is None, len(case.probes), job.estimate, case.adapt is None),
+        (case.solution is None, len(case.probes), job.estimate, case.adapt is None, case.accuracy is None),
         (case.stress, None if isinstance(case.viscosity, int | float) else case.viscosity),
     ]
 
@@ -52,7 +53,7 @@ def _blank_record(job: Job) -> Record:
     plan = whole_plan(job.case.model_copy(update={"solver": SolverSpec()}), job.mesh and lean(job.mesh))
     zeros, is_adaptive = [0.0] * plan.problem.mesh.dimension, job.case.adapt is not None
     boundary = Boundary(0.0, 0.0, zeros, 0.0, zeros if len(zeros) == 3 else 0.0, Shear(0.0, 0.0))
-    return Record(
+    record = Record(
         **vars(plan.outline),
         errors=dict.fromkeys(ERROR_NAMES, 0.0) if job.case.solution else None,
         divergence=0.0,
@@ -65,3 +66,5 @@ def _blank_record(job: Job) -> Record:
         seconds={"total": 0.0},
         step=0 if is_adaptive else None,
     )
+    quantities = flow_quantities(plan.problem, len(job.case.probes)) if job.error_bars or job.case.accuracy else ()
+    return replace(record, uncertainty=in_record_shape({one: one.of(record) for one in quantities}) or None)

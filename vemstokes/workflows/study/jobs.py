@@ -23,7 +23,7 @@ from vemstokes.workflows.storage.saving import complete_files, require_room, sav
 class Job:
     """`mesh` is the case's mesh if it has been read, which only the first rank does. `entry` is set for a study's jobs.
 
-    Fields go to `destination`. `set_keys` are the keys that --set changed.
+    Fields go to `destination`. `set_keys` are the keys that --set changed. `error_bars` is that of `Extras`.
     """
 
     case: Case
@@ -34,6 +34,7 @@ class Job:
     set_keys: frozenset[str] = frozenset()
     entry: Entry | None = None
     inf_sup: bool = False
+    error_bars: bool | None = False
 
     @property
     def summary(self) -> CaseSummary:
@@ -44,7 +45,10 @@ class Job:
 
 def run_job(job: Job, report: Callable[[Entry], None] = lambda entry: None) -> Entry:
     """Solve, write the files, and `report` each solve, which a failed write must not lose. Gives the last entry."""
-    comm, extras = current_comm(), Extras(job.estimate, job.inf_sup, bool(job.destination and job.destination.matrices))
+    comm, extras = (
+        current_comm(),
+        Extras(job.estimate, job.inf_sup, bool(job.destination and job.destination.matrices), job.error_bars),
+    )
     with comm.together():
         plan = prepare(job.case, job.mesh and lean(job.mesh), extras)
     destination = _destination(job, plan.problem.mesh)

@@ -84,7 +84,8 @@ def _start(jobs: Sequence[Job], share: Iterable[int], options: StudyOptions) -> 
         job = jobs[index]
         if job.entry and (entry := stored.get(job.entry.identity)):
             lacks_inf_sup = job.inf_sup and entry.record is not None and entry.record.inf_sup is None
-            if not lacks_inf_sup and resume_job(job):
+            lacks_bars = job.error_bars and entry.record is not None and entry.record.uncertainty is None
+            if not (lacks_inf_sup or lacks_bars) and resume_job(job):
                 done[index] = replace(entry, series=job.entry.series)
     return done
 

@@ -63,8 +63,8 @@ def convergence_jobs(
     if variation.files and (variation.families or variation.sizes):
         raise InputError("--mesh names the meshes, so it does not go with --family or --n. Drop one of them.")
     changes.require_no_clash(data, variation.flags)
-    if any(key_of(path, data)[0] == "adapt" for path in changes.sweeps):
-        raise InputError("`convergence` ignores `adapt`, so it cannot sweep it. Use `run` with this --sweep.")
+    for key in {key_of(path, data)[0] for path in changes.sweeps} & {"adapt", "accuracy"}:
+        raise InputError(f"`convergence` ignores `{key}`, so it cannot sweep it. Use `run` with this --sweep.")
     if variation.files:  # these paths start from the working folder
         origin = replace(origin, folder=Path())
     sweeps_n = any(changes.is_swept(path, "mesh.n", data) for path in changes.sweeps)
@@ -75,7 +75,8 @@ def convergence_jobs(
         has_n = ("mesh", "n") in keys or sweeps_n
         orders = variation.orders or (PAPER_ORDERS if source is None and ("k",) not in keys else ())
         for on_mesh, order in product(_on_each_mesh(data, asked, variation), [[("k", k)] for k in orders] or [[]]):
-            settings = [*on_mesh, *order, ("adapt", None)]  # a study is the uniform refinement to compare with
+            # A study is the uniform refinement to compare with.
+            settings = [*on_mesh, *order, ("adapt", None), ("accuracy", None)]
             case = validate_case(data, origin, settings)
             if source is None and case.solution is None and case.force is None and not case.boundaries:
                 settings.append(("solution", "paper" if factory.dimension(case) == 2 else "taylor-green"))
