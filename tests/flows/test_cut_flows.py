@@ -142,6 +142,7 @@ def test_the_readmes_first_case_gives_the_drag():
     assert len(text.splitlines()) <= 10
     record = vemstokes.solve(yaml.safe_load(text)).record
     assert record["boundaries"]["body"]["force"][0] == pytest.approx(132.357451, rel=1e-7)
+    assert (record["stop"], "k:" in text) == ("accuracy", False)
 
 
 def test_a_periodic_side_under_a_solid_is_refused():
