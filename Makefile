@@ -14,7 +14,7 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 apt_install = dpkg -s $(1) >/dev/null 2>&1 || \
 	{ $(AS_ROOT) apt-get update -qq && $(AS_ROOT) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $(1); }
 
-.PHONY: run test test-mpi verify lint benchmark benchmark-mpi clean
+.PHONY: run test test-mpi test-lowest verify lint benchmark benchmark-mpi clean
 
 run: .venv/.base
 	$(BIN)/vemstokes run $(CASE)
@@ -24,6 +24,9 @@ test: .venv/.test
 
 test-mpi: .venv-mpi/.ready
 	$(MPI_ENVIRONMENT) .venv-mpi/bin/python -m pytest -q tests/mpi
+
+test-lowest: .venv-lowest/.ready
+	.venv-lowest/bin/pytest -q -n auto
 
 verify: .venv/.test
 	$(BIN)/pytest -q -s tests/verification
@@ -41,7 +44,7 @@ benchmark-mpi: .venv-mpi/.ready
 	$(MPI_ENVIRONMENT) .venv-mpi/bin/python benchmarks/ranks.py $(ONLY)
 
 clean:
-	rm -rf .venv .venv-mpi build dist results *.egg-info
+	rm -rf .venv .venv-lowest .venv-mpi build dist results *.egg-info
 
 .venv/.base: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -49,12 +52,18 @@ clean:
 	touch $@
 
 .venv/.test: .venv/.base
-	$(BIN)/pip install -q -e ".[test]"
+	$(BIN)/pip install -q -e ".[test,lint]"
 	$(BIN)/python -c "import gmsh" 2>/dev/null || $(call apt_install,$(GMSH_PACKAGES))
 	touch $@
 
 .venv/.benchmark: .venv/.base
 	$(BIN)/pip install -q -e ".[benchmark]"
+	touch $@
+
+.venv-lowest/.ready: pyproject.toml .venv/.test
+	$(PYTHON) -m venv .venv-lowest
+	grep -oE '"[A-Za-z0-9-]+>=[0-9.]+' pyproject.toml | grep -v setuptools | sed 's/"//; s/>=/==/' > .venv-lowest/floors.txt
+	.venv-lowest/bin/pip install -q -c .venv-lowest/floors.txt -e ".[test]"
 	touch $@
 
 .venv-mpi/.ready: pyproject.toml

@@ -59,8 +59,12 @@ def points_of(grid):
 def sizes_of(grid):
     """Signed, in 3D. The filter measures a polyhedron's convex hull, so those are measured by their faces."""
     sizes = sum(vtk_to_numpy(grid.GetCellData().GetArray(name)) for name in ("Length", "Area", "Volume"))
-    for cell in np.flatnonzero(types_of(grid) == 42):
-        sizes[cell] = grid.GetCell(cell).ComputeVolume()
+    for number in np.flatnonzero(types_of(grid) == 42):
+        cell, sizes[number] = grid.GetCell(number), 0
+        origin = np.array(cell.GetPoints().GetPoint(0))
+        for face in range(cell.GetNumberOfFaces()):
+            loop = vtk_to_numpy(cell.GetFace(face).GetPoints().GetData()) - origin
+            sizes[number] += loop.mean(axis=0) @ np.cross(loop, np.roll(loop, -1, axis=0)).sum(axis=0) / 6
     return sizes
 
 

@@ -19,6 +19,8 @@ SHARED = 0.1
 """One component may change little by chance, so each takes at least this share of the vector's change."""
 ROUND_OFF = 1e-12
 """The least bar, as a share of the largest quantity of its kind."""
+MEAN_SHEAR_QUADRATURE = 2e-6
+"""The same for the mean shear, whose integrand has kinks."""
 SIGNIFICANT = {2: 2e-2, 3: 1e-3, 5: 1e-3}
 """By the number of steady changes, the least share of a kind's unit that is a sign of divergence, and not of chance."""
 
@@ -49,7 +51,8 @@ class History:
         return float(np.clip(largest, 1e-2 * unit, 10 * unit)) if unit else largest
 
     def round_off(self, quantity: Quantity) -> float:
-        return ROUND_OFF * max(self.largest[quantity.kind], self.units.get(quantity.kind, 0.0))
+        share = MEAN_SHEAR_QUADRATURE if quantity.kind == "mean shear" else ROUND_OFF
+        return share * max(self.largest[quantity.kind], self.units.get(quantity.kind, 0.0))
 
     def is_diverging(self, quantity: Quantity, changes: int = 2, ratio: float = STAGNANT_RATIO) -> np.ndarray:
         """For each component: whether so many of the last changes have one sign, matter, and hardly shrink."""
