@@ -24,10 +24,10 @@ def test_two_solves_that_agree_by_chance_leave_a_bar():
     assert history([1.0, 2.0, 2.0]).last_bar(FORCE)[0] > 0.05
 
 
-def test_only_the_component_that_grows_steadily_does_not_settle():
+def test_steady_growth_does_not_settle_unless_it_is_too_slight_to_tell():
     assert np.isinf(history([1.0, 2.0, 3.0]).first_bar(FORCE)).tolist() == [True, False]
     assert np.isfinite(history([1.0, 1.001, 1.002]).first_bar(FORCE)).all()
-    assert np.isinf(history([1.0, 1.002, 1.004, 1.006]).first_bar(FORCE)[0])
+    assert np.isinf(history([1.0, 1.002, 1.004, 1.006]).first_bar(FORCE)).all()
 
 
 def test_a_quantity_that_grew_until_the_cells_could_not_shrink_stays_unsettled():

@@ -50,9 +50,11 @@ def test_infinite_forces_are_left_out():
 
 
 def test_an_infinite_force_that_is_asked_for_ends_the_run(caplog):
-    record = vemstokes.solve(LID | {"accuracy": {"tolerance": 1e-2, "of": "top.force"}}).record
-    assert record["stop"] == "unsettled"
-    assert "top.force does not settle" in warnings_in(caplog)
+    """The lid's mean pressure is the difference of two infinite parts, and would settle on any value."""
+    case = LID | {"mesh": {"family": "quads", "n": 4}, "accuracy": {"tolerance": 1e-2, "of": "top.pressure"}}
+    record = vemstokes.solve(case).record
+    assert (record["stop"], record["uncertainty"]["boundaries"]["top"]["pressure"]) == ("unsettled", None)
+    assert "top.pressure does not settle" in warnings_in(caplog)
 
 
 def test_the_mesh_is_refined_for_the_quantity_that_is_asked_for():
@@ -80,15 +82,15 @@ def test_a_run_that_stops_short_says_what_it_reached_and_keeps_its_results(cli):
         "run",
         ORIFICE,
         "--set",
-        "accuracy={tolerance: 0.1, of: [LEFT.pressure], max_unknowns: 1.5e4}",
+        "accuracy={tolerance: 0.1, of: [LEFT.pressure], max_unknowns: 3e4}",
         "--accuracy",
         1e-6,
     )
-    assert (result.status, result.err.count("accuracy: k = ")) == (0, 2)
-    assert "stopped short of the accuracy 1e-06. Now the worst bar is" in result.err
+    assert (result.status, result.err.count("accuracy: k = ")) == (0, 3)
+    assert "stopped short of the accuracy 1e-06. The worst relative bar is" in result.err
     assert "the accuracy is not met (stop: max_unknowns)" in result.out
     stored = vemstokes.read_result("results/orifice.h5")
-    assert stored.k == stored.record["k"] == 4
+    assert stored.k == stored.record["k"] == 5
     assert entry(vemstokes.analyse(stored).record, "left.pressure") == pytest.approx(
         entry(stored.record, "left.pressure")
     )
@@ -99,6 +101,8 @@ def test_a_sweep_meets_it_in_each_solve_and_resumes(cli):
     first = records(cli(*sweep).out)
     assert [entry(one, "left.pressure")[0] for one in first] == pytest.approx([313.93, 627.86], rel=0.05)
     assert records(cli(*sweep, "--resume").out) == first
+    rows = cli(*sweep[:-1], "csv", "--resume", "--columns", "stop,mean_pressure.left").out.splitlines()
+    assert (rows[0], rows[1][:9]) == ("stop,mean_pressure.left,uncertainty.mean_pressure.left", "accuracy,")
 
 
 def test_a_permeability_meets_it(tmp_path):

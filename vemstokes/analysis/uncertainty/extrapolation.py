@@ -3,7 +3,7 @@
 The changes from solve to solve are taken to shrink geometrically, so that what is left of them is a series' tail.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -30,12 +30,13 @@ class History:
     """The `values` of each solve. `ratio` is the share of the error that the last solve should have kept.
 
     `units` are the sizes that the flow suggests for each kind of quantity, since all of one kind may be zero, or be
-    swollen by an ambient pressure.
+    swollen by an ambient pressure. The stress on the `singular` boundaries is known to have no integral.
     """
 
     values: Sequence[Values]
     ratio: float
     units: Mapping[str, float]
+    singular: Collection[str] = ()
 
     @cached_property
     def largest(self) -> dict[str, float]:
@@ -52,7 +53,8 @@ class History:
 
     def round_off(self, quantity: Quantity) -> float:
         share = MEAN_SHEAR_QUADRATURE if quantity.kind == "mean shear" else ROUND_OFF
-        return share * max(self.largest[quantity.kind], self.units.get(quantity.kind, 0.0))
+        pressure = self.largest.get("pressure", 0.0) if "shear" in quantity.kind else 0.0
+        return share * max(self.largest[quantity.kind], self.units.get(quantity.kind, 0.0)) + ROUND_OFF * pressure
 
     def is_diverging(self, quantity: Quantity, changes: int = 2, ratio: float = STAGNANT_RATIO) -> np.ndarray:
         """For each component: whether so many of the last changes have one sign, matter, and hardly shrink."""
@@ -74,18 +76,31 @@ class History:
         ratio = min(ratio, STAGNANT_RATIO)
         return last * ratio / (1 - ratio)
 
+    def is_infinite(self, quantity: Quantity) -> bool:
+        """Whether a stress grows without bound, or the force on its boundary does: then it is at best two that cancel.
+
+        One that has grown for long only stops because the cells at its singular point cannot shrink any further.
+        """
+        if not quantity.may_be_infinite:
+            return False
+        if quantity.path[0] == "boundaries" and quantity.path[1] in self.singular:
+            return True
+        kin = [one for one in self.values[-1] if one.kind == "force" and one.path[:2] == quantity.path[:2]]
+        earlier = [replace(self, values=self.values[:end]) for end in range(6, len(self.values))]
+        return any(
+            self.is_diverging(one, 3).any() or any(part.is_diverging(one, 5).any() for part in earlier)
+            for one in (quantity, *kin)
+        )
+
     def first_bar(self, quantity: Quantity) -> np.ndarray:
         """A bound on the error of the first solve, which is infinite where the quantity does not settle."""
         difference = np.abs(self.values[-1][quantity] - self.values[0][quantity])
-        bar = MARGIN * difference + TAIL_MARGIN * self.tail(quantity) + self.round_off(quantity)
-        return np.where(self.is_diverging(quantity) | self.is_diverging(quantity, 3), np.inf, bar)
+        return self._bar(quantity, MARGIN * difference + TAIL_MARGIN * self.tail(quantity))
 
     def last_bar(self, quantity: Quantity) -> np.ndarray:
         """The same for the last solve. No richer one has checked it, so its whole last change counts."""
-        bar = np.maximum(np.abs(self.changes(quantity)[-1]), TAIL_MARGIN * self.tail(quantity))
-        # One that has grown for long only stops because the cells at its singular point cannot shrink any further.
-        earlier = (replace(self, values=self.values[:end]) for end in range(len(self.values), 4, -1))
-        is_infinite = np.any(
-            [self.is_diverging(quantity, 3), *(one.is_diverging(quantity, 5) for one in earlier)], axis=0
-        )
-        return np.where(is_infinite, np.inf, bar + self.round_off(quantity))
+        return self._bar(quantity, np.maximum(np.abs(self.changes(quantity)[-1]), TAIL_MARGIN * self.tail(quantity)))
+
+    def _bar(self, quantity: Quantity, bound: np.ndarray) -> np.ndarray:
+        is_unsettled = self.is_diverging(quantity) | self.is_diverging(quantity, 3) | self.is_infinite(quantity)
+        return np.where(is_unsettled, np.inf, bound + self.round_off(quantity))

@@ -47,6 +47,7 @@ def remarks(record: Any) -> list[str]:
         f"The flow is singular or unresolved at {place}, so these change as the cells shrink: {', '.join(names)}."
         for place, names in by_place.items()
     ]
+    lines += ["If the shape and the data are smooth there, `accuracy` will resolve the flow."] * bool(lines)
     return [*lines, SHAPES[record.shape_as_given]] if record.shape_as_given in SHAPES else lines
 
 

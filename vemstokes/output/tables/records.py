@@ -66,7 +66,7 @@ def _flow_columns(record: Record) -> dict[str, Any]:
     return row
 
 
-def _bar_columns(record: Record) -> dict[str, float]:
+def _bar_columns(record: Record) -> dict[str, Any]:
     """Each column's error bar, which is infinite if it does not settle. They come from a record of the bars."""
     if not (bars := record.uncertainty):
         return {}
@@ -80,7 +80,8 @@ def _bar_columns(record: Record) -> dict[str, float]:
     }
     record = replace(record, boundaries=boundaries, **lists)
     columns = _flow_columns(record) | _stress_columns(record)
-    return {f"{_BAR}{name}": inf if bar is None else bar for name, bar in columns.items()}
+    stop = {"stop": record.stop} if "accuracy" in record.seconds else {}
+    return {f"{_BAR}{name}": inf if bar is None else bar for name, bar in columns.items()} | stop
 
 
 def _stress_columns(record: Record) -> dict[str, Any]:
@@ -158,7 +159,9 @@ class RecordPrinter:
         for name in asked:
             if known and name not in names:
                 raise InputError(f"--columns: there is no column '{name[:100]}'. {suggest(name, known)}")
-        return [names.get(name, name) for name in asked]
+        chosen = [names.get(name, name) for name in asked]
+        bars = [_BAR + name for name in chosen if _BAR + name in known and self._style == "csv"]
+        return list(dict.fromkeys(chosen + bars)) if bars else chosen
 
     def _settings(self, entry: Entry) -> dict[str, Any]:
         values = values_of(entry, self._keys)

@@ -71,11 +71,11 @@ def print_run(stream: TextIO, record: Record) -> None:
 
 def check_line(record: Record | PermeabilityRecord) -> str | None:
     """Whether the errors are known."""
-    if record.uncertainty is None:
-        return NOT_CHECKED
-    if "accuracy" not in record.seconds:
+    if "accuracy" in record.seconds:
+        return "the accuracy is met" if record.stop == "accuracy" else f"the accuracy is not met (stop: {record.stop})"
+    if record.uncertainty:
         return "from solves with a higher order and finer cells"
-    return "the accuracy is met" if record.stop == "accuracy" else f"the accuracy is not met (stop: {record.stop})"
+    return "not found, since the check failed" if "error_bars" in record.seconds else NOT_CHECKED
 
 
 def print_remarks(stream: TextIO, record: Record | PermeabilityRecord) -> None:

@@ -24,6 +24,7 @@ estimate and the relative changes are small."""
 def error_bars(sequence: SolveSequence) -> Values | None:
     """Those of the sequence's first solve, or None if no richer one can be had."""
     k, steering = min(sequence.last.plan.case.k + 1, MAX_ORDER), chosen(sequence.quantities, None)
+    steering = [one for one in steering if not sequence.history.is_infinite(one)]
     dimension, spent, affordable = sequence.last.record.mesh.dimension, 0.0, check_seconds(sequence.last.plan.workload)
     for solves in range(1, MOST_SOLVES + 1):
         most_cells = (FIRST_CELLS if solves == 1 else LATER_CELLS)[dimension]
@@ -73,7 +74,7 @@ def _is_resolved(sequence: SolveSequence, quantities: list[Quantity]) -> bool:
 
 def _is_decided(history: History, quantities: list[Quantity]) -> bool:
     """Whether each quantity is seen to diverge, or has little left to change beside what it or the worst one has."""
-    finite = [one for one in quantities if not (one.may_be_infinite and history.is_diverging(one, 3).any())]
+    finite = [one for one in quantities if not history.is_infinite(one)]
     differences = {one: size(history.values[-1][one] - history.values[0][one]) for one in finite}
     worst = max((differences[one] / history.scale(one) for one in finite if history.scale(one)), default=0.0)
     return all(

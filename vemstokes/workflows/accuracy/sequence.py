@@ -16,6 +16,7 @@ from vemstokes.analysis.uncertainty.quantities import Quantity, Values, in_recor
 from vemstokes.errors import SolveError
 from vemstokes.mesh.mesh import Mesh
 from vemstokes.mesh.refinement import refine
+from vemstokes.problem.singularities import velocity_jumps
 from vemstokes.runtime.communicator import current_comm
 from vemstokes.runtime.progress import held_log
 from vemstokes.vem.guess import Guess
@@ -76,10 +77,11 @@ class SolveSequence:
 
     def __post_init__(self) -> None:
         self._enter(self.last)
+        self._jumps = current_comm().on_first(lambda: velocity_jumps(self.last.plan.whole_problem()))
 
     @property
     def history(self) -> History:
-        return History(self.values, self._ratio, self.last.units)
+        return History(self.values, self._ratio, self.last.units, self._jumps)
 
     @property
     def is_exact(self) -> bool:
@@ -162,7 +164,8 @@ class SolveSequence:
             near = groups[str(quantity.path[1])] if quantity.path[0] == "boundaries" else corners.values
             if sizes[near].min() > REFINED_ALIKE * mesh.cell_diameters.min():  # so the cause lies elsewhere
                 near = corners.values
-            places.append(Unsettled(quantity.names[0], mesh.points[near[at_vertices[near].argmax()]].tolist()))
+            point = np.array(self._jumps.get(str(quantity.path[1])) or mesh.points[near[at_vertices[near].argmax()]])
+            places.append(Unsettled(quantity.names[0], (point * (np.abs(point) > 1e-12 * mesh.extent) + 0).tolist()))
         return places, _given_shape(mesh, has_equations=bool(case.curved))
 
 

@@ -63,7 +63,7 @@ def _blank_record(job: Job) -> Record:
         estimate=0.0 if job.estimate or is_adaptive else None,
         inf_sup=0.0 if job.inf_sup else None,
         solver=SolverSummary(plan.settings.method, 0, 0.0),
-        seconds={"total": 0.0},
+        seconds={"total": 0.0} | ({"accuracy": 0.0} if job.case.accuracy else {}),
         step=0 if is_adaptive else None,
     )
     quantities = flow_quantities(plan.problem, len(job.case.probes)) if job.error_bars or job.case.accuracy else ()
