@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+import scipy
 
 from vemstokes.cli import bars
 
@@ -41,7 +42,11 @@ def test_a_small_run_loads_only_what_it_needs(tmp_path, name):
     case = "mesh: {family: squares, n: 3}\n" + CASES[name]
     modules = set(run_and_then("print(*sys.modules)", "run", "-", input=case, cwd=tmp_path).split())
     assert {"scipy.sparse", "h5py"} <= modules
-    assert not modules & UNNEEDED
+    is_eager = tuple(map(int, scipy.__version__.split(".")[:2])) < (1, 16)  # its sparse package loads these itself
+    unavoidable = (
+        {"scipy.linalg", "scipy.sparse.linalg", "scipy.sparse.csgraph", "numpy.testing"} if is_eager else set()
+    )
+    assert not modules & UNNEEDED - unavoidable
 
 
 def test_numpys_tools_and_the_collector_work_after_the_imports(tmp_path):

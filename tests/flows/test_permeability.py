@@ -188,7 +188,7 @@ def test_formats_and_refusals(case_of, cli):
     Path("slot.yaml").write_text(json.dumps(case_of(np.array([[0, 1, 1, 0]] * 2))))
     (row,) = csv.DictReader(cli("permeability", "slot.yaml", "--format", "csv").out.splitlines())
     assert (float(row["permeability_xx"]), row["permeability_xy"]) == (pytest.approx(1 / 6), "")
-    assert cli("permeability", "slot.yaml").out.split()[-6:] == ["x", "0.166667", "-", "y", "-", "0"]
+    assert cli("permeability", "slot.yaml", "--no-error-bars").out.split()[-6:] == ["x", "0.166667", "-", "y", "-", "0"]
     assert r"permeability\_xx & 0.166667" in cli("permeability", "slot.yaml", "--format", "latex").out
     assert "among the axes x, y" in cli("permeability", "slot.yaml", "--axis", "z").err
     Path("results/slot-permeability.json").write_text("[1]")

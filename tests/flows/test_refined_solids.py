@@ -8,6 +8,7 @@ from grids import read_with_vtk, sizes_of
 from shapes import mapped, ring, solve_on
 from solid_meshes import POLYHEDRA, STANDARD, bent, randomly_refined, unit_box
 from support import patch_errors
+from vtkmodules.util.numpy_support import vtk_to_numpy
 
 import vemstokes
 from vemstokes.mesh.generators import generate
@@ -67,7 +68,7 @@ def test_the_files_show_and_keep_the_cells(is_curved, tmp_path):
     for options in ({}, {"subdivisions": 1, "merge": True}):
         write_fields(tmp_path / "flow.vtu", solution, **options)
         grid = read_with_vtk(tmp_path / "flow.vtu")
-        volumes = np.bincount(np.asarray(grid.cell_data["cell"]), sizes_of(grid))
+        volumes = np.bincount(vtk_to_numpy(grid.GetCellData().GetArray("cell")), sizes_of(grid))
         assert volumes == pytest.approx(mesh.cell_geometry.measures, rel=0.01 if is_curved else 1e-9)
     write_result(tmp_path / "flow.h5", solution, [])
     stored = vemstokes.read_result(tmp_path / "flow.h5").mesh

@@ -123,7 +123,6 @@ class Newton:
                 replace(outcome, iterations=self._outcome.iterations + outcome.iterations),
                 None,
             )
-            equations.foresee(target)
             direction, weights = target - state, residual_scales(system.operator)
             del system
             change = norm_of(direction.velocity) / (norm_of(target.velocity) or 1)
@@ -133,6 +132,7 @@ class Newton:
                 length = length or self._backtrack(state, direction, share, weights)
             if not length:
                 return None
+            equations.foresee(state + max(length, 1) * direction)  # only a whole step balances the stress
             state += length * direction
 
     def _reduction(self, residual: float, tolerance: float) -> float:

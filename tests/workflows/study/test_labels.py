@@ -214,7 +214,7 @@ def test_a_report_of_an_adaptive_sweep_and_its_runs_has_each_step_once(cli):
 def test_a_table_with_fluxes_has_them_for_solves_with_errors_too(cli):
     write("exact.yaml", "mesh: {family: squares, n: 2}\nk: 2\nsolution: {velocity: [7, 0], pressure: x}\n")
     write("driven.yaml", DRIVEN)
-    assert cli("run", "exact.yaml").status == cli("run", "driven.yaml").status == 0
+    assert cli("run", "exact.yaml").status == cli("run", "driven.yaml", "--no-error-bars").status == 0
     heading, *lines = cli("report", "results/exact.h5", "results/driven.h5", "--no-files").out.splitlines()
     end = heading.index("flux.right") + len("flux.right")
     assert [float(line[:end].split()[-1]) for line in lines] == pytest.approx([7, 0])
