@@ -132,7 +132,7 @@ def test_a_round_pipe_has_its_pressure_drop_from_the_inlet_on(slip):
         model.occ.addCylinder(0, 0, 0, 1, 0, 0, 1)
         name_parts(model, 3, lambda size, at: "wall" if size[0] else PAIR[int(at[0])])
     axes, mesh = rotation(3), meshes[0]
-    mesh = replace(mapped(mesh, axes), curves=replace(mesh.curves, bulges=mesh.curves.bulges @ axes.T))
+    mesh = replace(mapped(mesh, axes), curves=replace(mesh.curves, displacements=mesh.curves.displacements @ axes.T))
     boundaries = {"left": {"flow_rate": 1}, "right": {"pressure": 0}, "wall": {"slip_length": slip}}
     solution, drop = solve_on(mesh, boundaries=boundaries), 8 / np.pi / (1 + 4 * slip)
     print("pipe", mesh.cell_count, drop_between_ends(solution, axes[:, 0]) / drop - 1)

@@ -94,5 +94,5 @@ def _bulge_sizes(mesh: Mesh, faces: np.ndarray) -> np.ndarray:
     if mesh.curves and is_curved.any():
         distinct, which = np.unique(faces[is_curved], return_inverse=True)
         parameters = tiles(_TILE_COUNTS[mesh.dimension], mesh.dimension)[0]
-        sizes[is_curved] = norm(mesh.curves.bulges_at(distinct, parameters)).max(axis=1)[which]
+        sizes[is_curved] = norm(mesh.curves.displacements_at(distinct, parameters)).max(axis=1)[which]
     return sizes

@@ -49,32 +49,32 @@ class FaceNodes:
 
 @dataclass(frozen=True, eq=False)
 class BentFaces:
-    """Faces by their vertex `loops`, with `bulges` (faces, nodes, d) and any `stations` (values,) as in `Curves`."""
+    """Faces by their `loops`, with `displacements` (faces, nodes, d) and any `stations` (values,) as in `Curves`."""
 
     loops: Ragged
-    bulges: np.ndarray
+    displacements: np.ndarray
     stations: np.ndarray | None = None
 
     def as_curves(self, faces: np.ndarray) -> Curves:
-        return Curves.on_loops(faces, self.bulges, self.loops, self.stations)
+        return Curves.on_loops(faces, self.displacements, self.loops, self.stations)
 
     @property
     def dimension(self) -> int:
-        return self.bulges.shape[2]
+        return self.displacements.shape[2]
 
     def merged(self, targets: np.ndarray) -> BentFaces:
         """With `targets[p]` for each point p. A quadrilateral that loses an edge turns to have that edge last."""
-        loops, bulges = self.loops.with_values(targets[self.loops.values]), self.bulges.copy(order="C")
+        loops, displacements = self.loops.with_values(targets[self.loops.values]), self.displacements.copy(order="C")
         if self.dimension == 2 or self.stations is not None:
-            return BentFaces(loops, bulges, self.stations)
-        grids = _as_grids(bulges)
+            return BentFaces(loops, displacements, self.stations)
+        grids = _as_grids(displacements)
         for _ in range(3):
             is_empty = loops.values == loops.values[loops.successors]
             is_turned = (loops.counts == 4) & (loops.sum(is_empty) == 1) & ~is_empty[loops.offsets[:-1] + 2]
             loops = loops.with_values(np.where(is_turned[loops.rows], loops.values[loops.successors], loops.values))
             grids[is_turned] = grids[is_turned, ::-1].swapaxes(1, 2)
         loops, kept = without_repeats(loops, 3)
-        return BentFaces(loops, bulges[kept])
+        return BentFaces(loops, displacements[kept])
 
     def find(self, faces: Ragged) -> tuple[np.ndarray, np.ndarray]:
         """Which of these `faces` are bent (b,), and the patch (b,) of each."""
@@ -86,9 +86,9 @@ class BentFaces:
     def on(self, faces: Ragged) -> tuple[np.ndarray, BentFaces]:
         """Which of these `faces` are bent (b,), and their patches, mirrored where they go round the other way."""
         bent, patches = self.find(faces)
-        loops, bulges = self.loops.take(patches), np.ascontiguousarray(self.bulges[patches])
+        loops, displacements = self.loops.take(patches), np.ascontiguousarray(self.displacements[patches])
         is_mirrored = ~run_alike(loops, faces.take(bent), self.dimension)
-        grids = _as_grids(bulges)
+        grids = _as_grids(displacements)
         grids[is_mirrored] = grids[is_mirrored, ::-1]
         rows, stations = loops.rows, np.arange(len(loops.values)) - loops.offsets[loops.rows]
         if self.stations is not None:
@@ -96,11 +96,11 @@ class BentFaces:
         sizes = stations[loops.offsets[1:] - 1] // 1 + 1
         stations = np.where(is_mirrored[rows], (1 - stations) % sizes[rows], stations)
         order = np.lexsort([stations, rows])
-        return bent, BentFaces(loops.with_values(loops.values[order]), bulges, stations[order])
+        return bent, BentFaces(loops.with_values(loops.values[order]), displacements, stations[order])
 
 
-def _as_grids(bulges: np.ndarray) -> np.ndarray:
-    """A view (n, along s, along t or 1, d) of bulges (n, nodes, d)."""
-    count, nodes, dimension = bulges.shape
+def _as_grids(displacements: np.ndarray) -> np.ndarray:
+    """A view (n, along s, along t or 1, d) of displacements (n, nodes, d)."""
+    count, nodes, dimension = displacements.shape
     side = round(nodes ** (1 / (dimension - 1)))
-    return bulges.reshape(count, side, nodes // side, dimension)
+    return displacements.reshape(count, side, nodes // side, dimension)

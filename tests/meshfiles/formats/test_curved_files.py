@@ -146,14 +146,14 @@ def test_stored_curves(domain, tmp_path):
     write_round(tmp_path / "m.msh", domain, 3)
     mesh, path = read_mesh(tmp_path / "m.msh"), tmp_path / "m.vtu"
     faces = np.insert(mesh.faces.matrix(mesh.curves.faces), 0, mesh.dimension, axis=1)
-    bulges = np.pad(mesh.curves.bulges, ((0, 0), (0, 0), (0, 3 - mesh.dimension)))
+    bulges = np.pad(mesh.curves.displacements, ((0, 0), (0, 0), (0, 3 - mesh.dimension)))
     write_stored(path, mesh, faces, bulges)
     again = read_mesh(path)
-    assert np.array_equal(np.sort(again.curves.bulges, axis=None), np.sort(mesh.curves.bulges, axis=None))
+    assert np.array_equal(np.sort(again.curves.displacements, axis=None), np.sort(mesh.curves.displacements, axis=None))
     assert again.cell_geometry.measures == pytest.approx(mesh.cell_geometry.measures, rel=1e-13)
     assert read_mesh(path, curved=False).curves is None
     write_stored(path, mesh, faces[1:], bulges)
-    with pytest.raises(InputError, match="bulges do not fit"):
+    with pytest.raises(InputError, match="displacements do not fit"):
         read_mesh(path)
 
 
@@ -162,5 +162,5 @@ def test_a_written_mesh_keeps_its_shape_exactly(domain, recombine, tmp_path):
     write_round(tmp_path / "m.msh", domain, 2, RecombineAll=recombine)
     write_mesh(tmp_path / "m.vtu", mesh := read_mesh(tmp_path / "m.msh"))
     again = read_mesh(tmp_path / "m.vtu")
-    assert np.array_equal(np.sort(again.curves.bulges, axis=None), np.sort(mesh.curves.bulges, axis=None))
+    assert np.array_equal(np.sort(again.curves.displacements, axis=None), np.sort(mesh.curves.displacements, axis=None))
     assert again.cell_geometry.measures == pytest.approx(mesh.cell_geometry.measures, rel=1e-13)

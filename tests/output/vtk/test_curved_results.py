@@ -59,7 +59,7 @@ def test_a_result_stores_the_shape(tmp_path, family):
 
 def test_the_digest_sees_the_shape():
     mesh = arch("squares")
-    shapes = [mesh.curves, None, Curves(mesh.curves.faces, 1.001 * mesh.curves.bulges)]
+    shapes = [mesh.curves, None, Curves(mesh.curves.faces, 1.001 * mesh.curves.displacements)]
     assert len({mesh_digest(replace(mesh, curves=curves)) for curves in shapes}) == 3
 
 
@@ -70,7 +70,7 @@ def test_a_mesh_file_holds_the_shape_exactly(tmp_path, family):
     data = read_with_vtk(tmp_path / "arch.vtu").GetFieldData()
     faces, bulges = (vtk_to_numpy(data.GetArray(f"curved:{name}")) for name in ("faces", "bulges"))
     assert faces.tolist() == [n for face in mesh.curves.faces for n in (len(mesh.faces[face]), *mesh.faces[face])]
-    assert np.array_equal(bulges[:, : mesh.dimension], np.vstack(mesh.curves.bulges))
+    assert np.array_equal(bulges[:, : mesh.dimension], np.vstack(mesh.curves.displacements))
     assert bulges.shape[1] == 3
 
 

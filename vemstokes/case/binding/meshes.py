@@ -74,5 +74,5 @@ def scaled(mesh: Mesh, scale: float | None) -> Mesh:
             f"{MAX_COORDINATE:g}. Choose other units.",
             ("mesh", "scale"),
         )
-    curves = mesh.curves and replace(mesh.curves, bulges=scale * mesh.curves.bulges)
+    curves = mesh.curves and replace(mesh.curves, displacements=scale * mesh.curves.displacements)
     return replace(mesh, points=scale * mesh.points, curves=curves)

@@ -86,26 +86,33 @@ def _bend(mesh: Mesh, levels: Sequence[LevelSet], degree: int) -> Mesh:
     vertices, labels = np.unique(loops.values, return_inverse=True)
     points[vertices] += projector.moves(points[vertices, None], faces[loops.rows], labels, FARTHEST_VERTEX)[:, 0]
 
-    bulges = np.zeros((len(faces), grid.shape[1], mesh.dimension))
+    displacements = np.zeros((len(faces), grid.shape[1], mesh.dimension))
     if mesh.curves is not None:
-        bulges[mesh.is_curved_face[faces]] = mesh.curves.bulges_at(mesh.curves.faces, grid)
+        displacements[mesh.is_curved_face[faces]] = mesh.curves.displacements_at(mesh.curves.faces, grid)
     flat = lagrange(1, grid) @ points[patch_corners(mesh.faces, faces, mesh.dimension)]
     if variables == 2:
-        bulges += _edge_bulges(mesh, projector, faces, flat + bulges, degree)
+        displacements += _edge_displacements(mesh, projector, faces, flat + displacements, degree)
     inner = ((grid > 0) & (grid < 1)).all(axis=0)
-    bulges[:, inner] += projector.moves((flat + bulges)[:, inner], faces, np.arange(len(faces)), FARTHEST_NODE)
+    displacements[:, inner] += projector.moves(
+        (flat + displacements)[:, inner], faces, np.arange(len(faces)), FARTHEST_NODE
+    )
 
-    is_curved = _is_curved(mesh, points, faces, bulges, levels[0].key[:1])
-    return replace(mesh, points=points, curves=Curves(faces[is_curved], bulges[is_curved]) if is_curved.any() else None)
+    is_curved = _is_curved(mesh, points, faces, displacements, levels[0].key[:1])
+    return replace(
+        mesh, points=points, curves=Curves(faces[is_curved], displacements[is_curved]) if is_curved.any() else None
+    )
 
 
 def straightened(mesh: Mesh) -> Mesh:
     """The mesh by its corners. A warped quadrilateral remains a bilinear patch."""
     if (mesh := fanned(mesh)[0]).curves is None:
         return mesh
-    faces, bulges = mesh.curves.faces, np.zeros((len(mesh.curves.faces), 2 ** (mesh.dimension - 1), mesh.dimension))
-    is_warped = _is_curved(mesh, mesh.points, faces, bulges, ())
-    return replace(mesh, curves=Curves(faces[is_warped], bulges[is_warped]) if is_warped.any() else None)
+    faces, displacements = (
+        mesh.curves.faces,
+        np.zeros((len(mesh.curves.faces), 2 ** (mesh.dimension - 1), mesh.dimension)),
+    )
+    is_warped = _is_curved(mesh, mesh.points, faces, displacements, ())
+    return replace(mesh, curves=Curves(faces[is_warped], displacements[is_warped]) if is_warped.any() else None)
 
 
 class _Projector:
@@ -185,7 +192,9 @@ def _require_near(level: LevelSet, strays: np.ndarray) -> None:
         )
 
 
-def _edge_bulges(mesh: Mesh, projector: _Projector, faces: np.ndarray, nodes: np.ndarray, degree: int) -> np.ndarray:
+def _edge_displacements(
+    mesh: Mesh, projector: _Projector, faces: np.ndarray, nodes: np.ndarray, degree: int
+) -> np.ndarray:
     """What taking the edges onto their surfaces adds to the `nodes` (n, nodes, d) of the faces (n,)."""
     sides = Edges(mesh, faces)
     owners, labels = sides.owners, sides.labels
@@ -193,15 +202,15 @@ def _edge_bulges(mesh: Mesh, projector: _Projector, faces: np.ndarray, nodes: np
     edges = sides.points(faces, nodes, degree)
     moves = np.zeros_like(edges)
     moves[:, 1:-1] = projector.moves(edges[:, 1:-1], owners, labels, FARTHEST_NODE)
-    bulges = np.zeros_like(nodes)
-    sides.spread(moves, faces, bulges)
+    displacements = np.zeros_like(nodes)
+    sides.spread(moves, faces, displacements)
     # A face with more sides cannot follow. Its bulge only marks it, to be refused.
-    np.maximum.at(bulges[:, 0, 0], rows[counts > 4], np.abs(moves[labels[counts > 4]]).max(axis=(1, 2)))
-    return bulges
+    np.maximum.at(displacements[:, 0, 0], rows[counts > 4], np.abs(moves[labels[counts > 4]]).max(axis=(1, 2)))
+    return displacements
 
 
 def _is_curved(
-    mesh: Mesh, points: np.ndarray, faces: np.ndarray, bulges: np.ndarray, key: tuple[str, ...]
+    mesh: Mesh, points: np.ndarray, faces: np.ndarray, displacements: np.ndarray, key: tuple[str, ...]
 ) -> np.ndarray:
     """Which faces (n,) bulge, or are no longer planar."""
     loops, plain = mesh.faces.take(faces), replace(mesh, points=points, curves=None).face_geometry
@@ -211,7 +220,7 @@ def _is_curved(
     sizes = diameters(points, loops)
     rounding = STRAIGHT * (sizes + np.abs(plain.centroids[faces]).max(axis=1))
     is_warped = np.maximum.reduceat(np.abs(heights), loops.offsets[:-1]) > 1e-10 * sizes + rounding
-    is_curved = is_warped | (np.abs(bulges).max(axis=(1, 2)) > rounding)
+    is_curved = is_warped | (np.abs(displacements).max(axis=(1, 2)) > rounding)
     if len(polygons := faces[is_curved & (loops.counts > 4)]):
         raise InputError(
             f"The face at {format_point(plain.centroids[polygons[0]])} would have to bend, but has over four sides. "

@@ -19,9 +19,9 @@ FEWEST_CURVED_POINTS = {2: 14, 3: 8}
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """The curved `faces` (c,), in increasing order, and their `bulges` (c, nodes, d).
+    """The curved `faces` (c,), in increasing order, and their `displacements` (c, nodes, d).
 
-    A bulge is the displacement from the (bi)linear patch through the vertices. It is the polynomial of `degree` in each
+    A displacement counts from the (bi)linear patch through the vertices. It is the polynomial of `degree` in each
     parameter with these values at `tensor_grid(lobatto(degree), d - 1)`. A quadrilateral that is not planar is curved,
     even with no bulge. Faces that share an edge give it one shape, so all faces at a bent edge are curved.
 
@@ -30,16 +30,18 @@ class Curves:
     """
 
     faces: np.ndarray
-    bulges: np.ndarray
+    displacements: np.ndarray
     stations: np.ndarray | None = None
 
     @classmethod
-    def on_loops(cls, faces: np.ndarray, bulges: np.ndarray, loops: Ragged, stations: np.ndarray | None) -> Curves:
+    def on_loops(
+        cls, faces: np.ndarray, displacements: np.ndarray, loops: Ragged, stations: np.ndarray | None
+    ) -> Curves:
         """Given the faces' `loops`, and the `stations` (values,) of their vertices."""
         if stations is None or not (stations % 1).any():
-            return cls(faces, bulges)
+            return cls(faces, displacements)
         entries, is_true = loops.with_values(np.arange(len(stations))).padded()
-        return cls(faces, bulges, np.where(is_true, stations[entries], -1))
+        return cls(faces, displacements, np.where(is_true, stations[entries], -1))
 
     def stations_of(self, loops: Ragged, faces: np.ndarray) -> np.ndarray:
         """Those of all vertices of curved faces (n,), face after face."""
@@ -55,11 +57,11 @@ class Curves:
 
     def take(self, rows: np.ndarray, faces: np.ndarray) -> Curves:
         """Some `rows`, as those of other `faces`."""
-        return Curves(faces, self.bulges[rows], None if self.stations is None else self.stations[rows])
+        return Curves(faces, self.displacements[rows], None if self.stations is None else self.stations[rows])
 
     @property
     def degree(self) -> int:
-        return round(self.bulges.shape[1] ** (1 / (self.bulges.shape[2] - 1))) - 1
+        return round(self.displacements.shape[1] ** (1 / (self.displacements.shape[2] - 1))) - 1
 
     @property
     def rule_order(self) -> int:
@@ -67,11 +69,11 @@ class Curves:
 
         With one rule for both, a uniform pressure exerts no force on a closed surface, however large it is.
         """
-        return max(self.degree + 2, FEWEST_CURVED_POINTS[self.bulges.shape[2]])
+        return max(self.degree + 2, FEWEST_CURVED_POINTS[self.displacements.shape[2]])
 
-    def bulges_at(self, faces: np.ndarray, parameters: np.ndarray, along: int | None = None) -> np.ndarray:
+    def displacements_at(self, faces: np.ndarray, parameters: np.ndarray, along: int | None = None) -> np.ndarray:
         """Those (n, q, d) of curved faces (n,) at `parameters` (d - 1, q), or their derivatives `along` a parameter."""
-        return _apply(lagrange(self.degree, parameters, along), self.bulges[np.searchsorted(self.faces, faces)])
+        return _apply(lagrange(self.degree, parameters, along), self.displacements[np.searchsorted(self.faces, faces)])
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ def sample(points: np.ndarray, loops: Ragged, curves: Curves, faces: np.ndarray,
     spokes = corners - corners[:, :1]
 
     def at(along: int | None) -> np.ndarray:
-        return _apply(lagrange(1, parameters, along), spokes) + curves.bulges_at(faces, parameters, along)
+        return _apply(lagrange(1, parameters, along), spokes) + curves.displacements_at(faces, parameters, along)
 
     return Surface(corners[:, 0], at(None), tuple(map(at, range(len(parameters)))))
 
@@ -177,7 +179,7 @@ def edge_parameters(corners: int, side: int, along: np.ndarray) -> np.ndarray:
 
 @cache
 def blending(corners: int, side: int, degree: int) -> np.ndarray:
-    """From a side's bulge at the Lobatto nodes to a bulge (nodes, degree + 1) that is zero on the other sides.
+    """From a side's bulge at the Lobatto nodes to a displacement (nodes, degree + 1) that is zero on the other sides.
 
     It is a polynomial of the same degree over the face, which keeps the face as smooth as the side.
     """

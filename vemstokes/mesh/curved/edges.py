@@ -20,7 +20,7 @@ NEEDLE = 0.25
 class Edges:
     """For each side of each face: its face in `owners` (n,), its number in `sides` (n,), and its edge in `labels` (n,).
 
-    The bulges (edges, degree + 1, 3) of edges are given at the Lobatto nodes, from the lower vertex on.
+    The displacements (edges, degree + 1, 3) of edges are given at the Lobatto nodes, from the lower vertex on.
     """
 
     def __init__(self, mesh: Mesh, faces: np.ndarray | None = None) -> None:
@@ -54,24 +54,24 @@ class Edges:
         is_free[self.labels[mesh.faces.counts[self.owners] > 4]] = False  # such a face cannot bend
         return is_free, normals
 
-    def bulges(self) -> np.ndarray:
+    def displacements(self) -> np.ndarray:
         curves = self._mesh.curves
         assert curves is not None
-        bulges = np.zeros((self.count, curves.degree + 1, 3))
+        displacements = np.zeros((self.count, curves.degree + 1, 3))
         for count, side, rows in self._kinds(self._mesh.is_curved_face[self.owners]):
-            along = curves.bulges_at(self.owners[rows], edge_parameters(count, side, lobatto(curves.degree)))
-            bulges[self.labels[rows]] = self._turned(along, rows)
-        return bulges * (norm(bulges).max(axis=1) > 1e-14 * self._mesh.extent)[:, None, None]
+            along = curves.displacements_at(self.owners[rows], edge_parameters(count, side, lobatto(curves.degree)))
+            displacements[self.labels[rows]] = self._turned(along, rows)
+        return displacements * (norm(displacements).max(axis=1) > 1e-14 * self._mesh.extent)[:, None, None]
 
     def bent(self, moves: np.ndarray) -> Curves:
-        """The mesh's curves once `moves` are added to the bulges of its edges."""
+        """The mesh's curves once `moves` are added to the displacements of its edges."""
         mesh, curves, has_moved = self._mesh, self._mesh.curves, norm(moves).max(axis=1)[self.labels] > 0
         assert curves is not None
         faces = np.union1d(curves.faces, self.owners[has_moved])
-        bulges = np.zeros((len(faces), *curves.bulges.shape[1:]))
-        bulges[mesh.is_curved_face[faces]] = curves.bulges
-        self.spread(moves, faces, bulges, has_moved)
-        return Curves(faces, bulges)
+        displacements = np.zeros((len(faces), *curves.displacements.shape[1:]))
+        displacements[mesh.is_curved_face[faces]] = curves.displacements
+        self.spread(moves, faces, displacements, has_moved)
+        return Curves(faces, displacements)
 
     def spread(self, moves: np.ndarray, faces: np.ndarray, nodes: np.ndarray, mask: np.ndarray | bool = True) -> None:
         """Add the edges' `moves` to the `nodes` (f, nodes, 3) of `faces` (f,), from the sides in `mask` (n,)."""
@@ -94,16 +94,16 @@ class Edges:
 
         A bent edge hands its shape on across each face that it crowds, less what that one can take up.
         """
-        mesh, bulges, (is_free, normals) = self._mesh, self.bulges(), self.freedom()
+        mesh, displacements, (is_free, normals) = self._mesh, self.displacements(), self.freedom()
         assert mesh.curves is not None
         (rows, across), places = self._opposite_sides(), np.linspace(0.05, 0.95, 7)[None]
         at_places = lagrange(mesh.curves.degree, places)
         is_front = ~is_free & members(self.count, self.labels[np.isin(self.owners, mesh.cell_faces.take(cells).values)])
-        moves = np.zeros_like(bulges)
+        moves = np.zeros_like(displacements)
         while (is_chosen := is_front[self.labels[rows]] & is_free[self.labels[across]]).any():
             near, far = rows[is_chosen], across[is_chosen]
-            shapes = self._turned((bulges + moves)[self.labels[near]], near)[:, ::-1]
-            changes = shapes - self._turned(bulges[self.labels[far]], far)
+            shapes = self._turned((displacements + moves)[self.labels[near]], near)[:, ::-1]
+            changes = shapes - self._turned(displacements[self.labels[far]], far)
             steps = mesh.points[self._ends[far, ::-1]] - mesh.points[self._ends[near]]
             along = unit(np.subtract(*mesh.points[self._ends[near].T]))[:, None]
             gaps = lagrange(1, places) @ (steps - dot(steps, along)[..., None] * along)[:, ::-1]

@@ -49,7 +49,7 @@ def parts_per_side(mesh: Mesh) -> int:
     """Enough for the most bent face, unless the curved faces are very many. All ranks agree on it."""
     assert mesh.curves is not None
     faces, dimension = mesh.curves.faces, mesh.dimension
-    heights = np.linalg.norm(mesh.curves.bulges, axis=2).max(axis=1, initial=0)
+    heights = np.linalg.norm(mesh.curves.displacements, axis=2).max(axis=1, initial=0)
     turn = 8 * (heights / diameters(mesh.points, mesh.faces.take(faces))).max(initial=0)  # that of a circular arc
     turn, count = max(mesh.comm.gather(turn)), mesh.face_halo.total(mesh.is_curved_face)
     affordable = max(2, (CHEAP_FACET_COUNT[dimension] / max(1, count)) ** (1 / (dimension - 1)))

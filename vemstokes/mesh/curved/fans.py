@@ -29,7 +29,10 @@ def fanned(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
         nodes[rows] = mesh.surface(split[loops.rows[rows]], patch_parameters(shares)).points
     points = np.vstack([mesh.points, nodes[loops.offsets[:-1], -1]])
     triangles = np.stack([loops.values, loops.values[loops.successors], len(mesh.points) + loops.rows], axis=1)
-    bulges = [curves.bulges_at(curves.faces[~is_split], grid), nodes - linear @ points[triangles[:, [0, 2, 1, 2]]]]
+    displacements = [
+        curves.displacements_at(curves.faces[~is_split], grid),
+        nodes - linear @ points[triangles[:, [0, 2, 1, 2]]],
+    ]
 
     whole = np.setdiff1d(np.arange(mesh.face_count), split)
     parents = np.append(whole, split[loops.rows])
@@ -44,7 +47,7 @@ def fanned(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
         boundaries=tuple(
             replace(group, members=np.sort(parts.take(group.members).values)) for group in mesh.boundaries
         ),
-        curves=Curves(np.flatnonzero(mesh.is_curved_face[parents]), np.concatenate(bulges)),
+        curves=Curves(np.flatnonzero(mesh.is_curved_face[parents]), np.concatenate(displacements)),
         ancestors=None if mesh.ancestors is None else mesh.ancestors[parents],
         part=None,
     )

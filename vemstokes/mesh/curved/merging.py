@@ -63,7 +63,7 @@ def _without(mesh: Mesh, faces: np.ndarray) -> tuple[Mesh, np.ndarray]:
     points, loops = drop_unused_points(mesh.points, mesh.faces.take(np.flatnonzero(is_kept)))
     curves = None
     if mesh.curves is not None and (is_curved := is_kept[mesh.curves.faces]).any():
-        curves = Curves(places[mesh.curves.faces[is_curved]], mesh.curves.bulges[is_curved])
+        curves = Curves(places[mesh.curves.faces[is_curved]], mesh.curves.displacements[is_curved])
     merged = replace(
         mesh,
         points=points,

@@ -6,7 +6,7 @@ A cell of any shape is filled by one cone on each face, whose spokes may bend. W
 
 where `flat` and `spokes` are (bi)linear between the vertices. This holds any quadratic map of a simplex, so a thin
 curved layer has such cones too. A cell is sound if their Jacobians are positive. The unknowns are vectors: the moves of
-vertices and apexes, and quadratic bulges of edges, faces and spokes. Levenberg and Marquardt's method raises the
+vertices and apexes, and quadratic displacements of edges, faces and spokes. Levenberg and Marquardt's method raises the
 Jacobians that fall short of a target.
 """
 
@@ -114,11 +114,11 @@ class _Unknowns:
         faces = np.flatnonzero(mesh.is_curved_face | has_moved[:, corners:].any(axis=1) | is_warped)
         degree = max(2, mesh.curves.degree if mesh.curves else 0)
         grid = tensor_grid(lobatto(degree), mesh.dimension - 1)
-        bulges = lagrange(2, grid) @ _bulge_modes(mesh.dimension) @ self.values[self.of_faces[faces, corners:]]
+        displacements = lagrange(2, grid) @ _bulge_modes(mesh.dimension) @ self.values[self.of_faces[faces, corners:]]
         if mesh.curves is not None:
-            bulges[mesh.is_curved_face[faces]] += mesh.curves.bulges_at(mesh.curves.faces, grid)
+            displacements[mesh.is_curved_face[faces]] += mesh.curves.displacements_at(mesh.curves.faces, grid)
         points = mesh.points + self.values[1 : 1 + len(mesh.points)]
-        return replace(mesh, points=points, curves=Curves(faces, bulges) if len(faces) else None)
+        return replace(mesh, points=points, curves=Curves(faces, displacements) if len(faces) else None)
 
 
 class _Cones:
@@ -156,9 +156,9 @@ class _Cones:
         self._targets = np.maximum(np.minimum(TARGET * np.minimum(straight, 1), straight), least)
         if mesh.curves is not None:
             curved = np.flatnonzero(mesh.is_curved_face[faces])
-            matrices = _of_bulges(mesh.curves.degree, mesh.dimension)
-            bulges = mesh.curves.bulges[np.searchsorted(mesh.curves.faces, faces[curved])]
-            self._frames[:, :, curved] += np.einsum("jqs,nsi->jinq", matrices, bulges, optimize=True)
+            matrices = _of_displacements(mesh.curves.degree, mesh.dimension)
+            displacements = mesh.curves.displacements[np.searchsorted(mesh.curves.faces, faces[curved])]
+            self._frames[:, :, curved] += np.einsum("jqs,nsi->jinq", matrices, displacements, optimize=True)
 
         # An apex or a spoke is no part of the mesh, so it is cheap to move.
         sizes = np.full(len(self._numbers), np.inf)
@@ -249,7 +249,7 @@ def _derivatives(degree: int, dimension: int, across: np.ndarray | float, along:
     return np.stack([*slopes, values])
 
 
-def _of_bulges(degree: int, dimension: int) -> np.ndarray:
+def _of_displacements(degree: int, dimension: int) -> np.ndarray:
     radii = _samples(dimension)[1]
     return _derivatives(degree, dimension, radii, 2 * radii)
 
@@ -259,5 +259,7 @@ def _shapes(dimension: int) -> np.ndarray:
     """What each slot's unknown adds to a cone's frame (slots, d, q): dx/dp over r, and then dx/dr."""
     radii = _samples(dimension)[1]
     corners, spokes = _derivatives(1, dimension, 1, 1), _derivatives(1, dimension, 1 - radii, 1 - 2 * radii)
-    bulges = _of_bulges(2, dimension) @ _bulge_modes(dimension)
-    return np.concatenate([corners, bulges, -corners.sum(axis=2, keepdims=True), spokes], axis=2).transpose(2, 0, 1)
+    displacements = _of_displacements(2, dimension) @ _bulge_modes(dimension)
+    return np.concatenate([corners, displacements, -corners.sum(axis=2, keepdims=True), spokes], axis=2).transpose(
+        2, 0, 1
+    )

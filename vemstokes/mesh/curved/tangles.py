@@ -15,7 +15,7 @@ def bulge_heights(mesh: Mesh) -> np.ndarray:
     """How far each curved face (c,) stands out of the straight-sided one."""
     assert mesh.curves is not None
     normals = mesh.face_geometry.normals[mesh.curves.faces]
-    return np.abs(np.einsum("nqi,ni->nq", mesh.curves.bulges, normals)).max(axis=1)
+    return np.abs(np.einsum("nqi,ni->nq", mesh.curves.displacements, normals)).max(axis=1)
 
 
 def is_held_face(mesh: Mesh) -> np.ndarray:

@@ -77,35 +77,35 @@ def _flattened(mesh: Mesh) -> Mesh:
     while mesh.curves is not None:
         cells, faults = find_tangles(mesh)
         bulging = np.intersect1d(
-            mesh.curves.faces[mesh.curves.bulges.any(axis=(1, 2))], mesh.cell_faces.take(cells).values
+            mesh.curves.faces[mesh.curves.displacements.any(axis=(1, 2))], mesh.cell_faces.take(cells).values
         )
         if not len(bulging):
             break
         at_fault = np.intersect1d(bulging, faults)
-        mesh = _without_bulges(mesh, at_fault if len(at_fault) else bulging)
+        mesh = _without_displacements(mesh, at_fault if len(at_fault) else bulging)
     return mesh
 
 
-def _without_bulges(mesh: Mesh, faces: np.ndarray) -> Mesh:
+def _without_displacements(mesh: Mesh, faces: np.ndarray) -> Mesh:
     """In 3D, the other faces at the edges of these let those edges go straight too."""
     assert mesh.curves is not None
     curves = mesh.curves
     if mesh.dimension == 3:
         edges = Edges(mesh)
         is_straight = members(edges.count, edges.labels[np.isin(edges.owners, faces)])
-        curves = edges.bent(-edges.bulges() * is_straight[:, None, None])
-    curved, bulges = curves.faces, curves.bulges.copy()
-    bulges[np.searchsorted(curved, faces)] = 0
-    is_curved = bulges.any(axis=(1, 2)) | (mesh.faces.counts[curved] == 4)  # a quadrilateral may be warped
-    return replace(mesh, curves=Curves(curved[is_curved], bulges[is_curved]) if is_curved.any() else None)
+        curves = edges.bent(-edges.displacements() * is_straight[:, None, None])
+    curved, displacements = curves.faces, curves.displacements.copy()
+    displacements[np.searchsorted(curved, faces)] = 0
+    is_curved = displacements.any(axis=(1, 2)) | (mesh.faces.counts[curved] == 4)  # a quadrilateral may be warped
+    return replace(mesh, curves=Curves(curved[is_curved], displacements[is_curved]) if is_curved.any() else None)
 
 
 def _cost(mesh: Mesh, flat: Mesh) -> str:
     """What flattening has done to the walls and interfaces."""
     assert mesh.curves is not None
-    faces, moves = mesh.curves.faces, mesh.curves.bulges.copy()
+    faces, moves = mesh.curves.faces, mesh.curves.displacements.copy()
     if flat.curves is not None:
-        moves[np.searchsorted(faces, flat.curves.faces)] -= flat.curves.bulges
+        moves[np.searchsorted(faces, flat.curves.faces)] -= flat.curves.displacements
     is_held, distances = is_held_face(mesh), np.abs(dot(moves, mesh.face_geometry.normals[faces, None])).max(axis=1)
     distances *= is_held[faces] & (distances > 1e-9 * norm(moves).max(axis=1))  # a flat wall may move within itself
     if not distances.any():

@@ -78,5 +78,5 @@ def polylines(mesh: Mesh, faces: np.ndarray, along: np.ndarray) -> np.ndarray:
     starts, ends = mesh.points[mesh.faces.values.reshape(-1, 2)[faces].T][:, :, None]
     points, is_curved = starts * (1 - along[:, None]) + ends * along[:, None], mesh.is_curved_face[faces]
     if mesh.curves is not None:
-        points[is_curved] += mesh.curves.bulges_at(faces[is_curved], along[None]) * (along % 1 > 0)[:, None]
+        points[is_curved] += mesh.curves.displacements_at(faces[is_curved], along[None]) * (along % 1 > 0)[:, None]
     return points

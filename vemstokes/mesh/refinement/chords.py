@@ -13,10 +13,10 @@ SHORTEST_HALVED_EDGE = 0.2
 SMALLEST_GOOD_ANGLE = np.radians(40)
 
 
-def best_chords(corners: np.ndarray, bulges: np.ndarray | float = 0.0) -> np.ndarray:
+def best_chords(corners: np.ndarray, displacements: np.ndarray | float = 0.0) -> np.ndarray:
     """The two stops (n, 2), the lower first, for simple anticlockwise polygons (n, m, 2).
 
-    `bulges` (n, m, 2) take the edges' midpoints onto their curves.
+    `displacements` (n, m, 2) take the edges' midpoints onto their curves.
 
     The chord lies inside, and leaves the least moment of inertia in the two parts, which makes them round. Sharp
     corners, narrow necks and short edges count against it, and the removal of a reflex corner for it.
@@ -24,7 +24,7 @@ def best_chords(corners: np.ndarray, bulges: np.ndarray | float = 0.0) -> np.nda
     corners = corners - corners.mean(axis=1, keepdims=True)
     sizes = 2 * np.linalg.norm(corners, axis=2).max(axis=1)[:, None, None]
     corners /= sizes
-    middles = (corners + np.roll(corners, -1, axis=1)) / 2 + bulges / sizes
+    middles = (corners + np.roll(corners, -1, axis=1)) / 2 + displacements / sizes
     stops = np.stack([corners, middles], axis=2).reshape(len(corners), -1, 2)
     chords = np.stack(np.triu_indices(stops.shape[1], 2), axis=1)
     costs = (

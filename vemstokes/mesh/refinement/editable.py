@@ -17,27 +17,27 @@ class EditableMesh:
     """It stays conforming: a vertex on an edge is in the loop of every face at that edge.
 
     Old cells and faces keep their numbers for their first parts. `stations` are those of `Curves`, for each entry of
-    `loops`. `bulge_rows` (faces,) point into `bulges`, and are -1 for flat faces.
+    `loops`. `curve_rows` (faces,) point into `displacements`, and are -1 for flat faces.
     """
 
     def __init__(self, mesh: Mesh, periodic: np.ndarray) -> None:
         self._coarse, self.periodic = mesh, periodic
         self.points, self.loops, self.face_cells = mesh.points, mesh.faces, mesh.face_cells.copy()
         self.cell_parents, self.face_parents = np.arange(mesh.cell_count), np.arange(mesh.face_count)
-        self.stations, self.bulge_rows = np.zeros(len(mesh.faces.values)), np.full(mesh.face_count, -1)
-        self.bulges, self.degree = np.empty((0, 4, 3)), 1
+        self.stations, self.curve_rows = np.zeros(len(mesh.faces.values)), np.full(mesh.face_count, -1)
+        self.displacements, self.degree = np.empty((0, 4, 3)), 1
         if (curves := mesh.curves) is not None:
-            self.bulges, self.degree = curves.bulges, curves.degree
-            self.bulge_rows[curves.faces] = np.arange(len(curves.faces))
+            self.displacements, self.degree = curves.displacements, curves.degree
+            self.curve_rows[curves.faces] = np.arange(len(curves.faces))
             self.stations[mesh.faces.positions(curves.faces).values] = curves.stations_of(mesh.faces, curves.faces)
 
     def finished(self) -> Refinement:
         cells, faces, _ = self.sides(np.arange(len(self.cell_parents)))
-        curved, curves = np.flatnonzero(self.bulge_rows >= 0), None
+        curved, curves = np.flatnonzero(self.curve_rows >= 0), None
         if len(curved):
             entries = self.loops.positions(curved)
             curves = Curves.on_loops(
-                curved, self.bulges[self.bulge_rows[curved]], entries, self.stations[entries.values]
+                curved, self.displacements[self.curve_rows[curved]], entries, self.stations[entries.values]
             )
         bare = Mesh(
             self.points, self.loops, Ragged.from_counts(np.bincount(cells), faces), self.face_cells, curves=curves
@@ -100,26 +100,26 @@ class EditableMesh:
         self.loops = Ragged(offsets, np.insert(loops.values, entries + 1, vertices[added.values]))
 
     def add_faces(
-        self, loops: Ragged, cells: np.ndarray, stations: np.ndarray | None = None, bulge_rows: np.ndarray | None = None
+        self, loops: Ragged, cells: np.ndarray, stations: np.ndarray | None = None, curve_rows: np.ndarray | None = None
     ) -> None:
         """New faces between these `cells` (n, 2)."""
         self.loops, self.face_cells = Ragged.concatenate([self.loops, loops]), np.vstack([self.face_cells, cells])
         self.stations = np.append(self.stations, np.zeros(len(loops.values)) if stations is None else stations)
-        self.bulge_rows = np.append(self.bulge_rows, np.full(len(loops), -1) if bulge_rows is None else bulge_rows)
+        self.curve_rows = np.append(self.curve_rows, np.full(len(loops), -1) if curve_rows is None else curve_rows)
         self.face_parents = np.append(self.face_parents, np.full(len(loops), -1))
 
-    def add_bulges(self, is_curved: np.ndarray, bulges: np.ndarray) -> np.ndarray:
-        """The `bulge_rows` (n,) of faces of which those with `is_curved` (n,) have these `bulges`."""
-        rows = np.where(is_curved, len(self.bulges) + np.cumsum(is_curved) - 1, -1)
-        self.bulges = np.concatenate([self.bulges, bulges])
+    def add_displacements(self, is_curved: np.ndarray, displacements: np.ndarray) -> np.ndarray:
+        """The `curve_rows` (n,) of faces of which those with `is_curved` (n,) have these `displacements`."""
+        rows = np.where(is_curved, len(self.displacements) + np.cumsum(is_curved) - 1, -1)
+        self.displacements = np.concatenate([self.displacements, displacements])
         return rows
 
     def split_faces(
-        self, faces: np.ndarray, loops: Ragged, stations: np.ndarray | None = None, bulge_rows: np.ndarray | None = None
+        self, faces: np.ndarray, loops: Ragged, stations: np.ndarray | None = None, curve_rows: np.ndarray | None = None
     ) -> np.ndarray:
         """Replace `faces` (n,), each listed once for each of its parts. Returns what each face (faces,) is part of."""
         count, (split, firsts) = len(self.loops), np.unique(faces, return_index=True)
-        self.add_faces(loops, self.face_cells[faces], stations, bulge_rows)
+        self.add_faces(loops, self.face_cells[faces], stations, curve_rows)
         order = np.delete(np.arange(len(self.loops)), count + firsts)
         order[split] = count + firsts
         entries, sources = self.loops.positions(order), np.append(np.arange(count), faces)[order]
@@ -127,7 +127,7 @@ class EditableMesh:
             entries.with_values(self.loops.values[entries.values]),
             self.stations[entries.values],
         )
-        self.face_cells, self.bulge_rows = self.face_cells[order], self.bulge_rows[order]
+        self.face_cells, self.curve_rows = self.face_cells[order], self.curve_rows[order]
         self.face_parents = self.face_parents[sources]
         return sources
 

@@ -53,11 +53,13 @@ def bisect(mesh: Mesh, marked: np.ndarray, periodic: np.ndarray, metrics: np.nda
 
 
 def _outlines(mesh: Mesh, cells: np.ndarray, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The corners (n, m, 2) of cells with these vertices (n, m), and the bulges (n, m, 2) of their edges' middles."""
-    faces, bulges = mesh.cell_faces.matrix(cells), np.zeros((*vertices.shape, 2))
+    """The corners (n, m, 2) of cells with these vertices (n, m), and the displacements of their edges' middles."""
+    faces, displacements = mesh.cell_faces.matrix(cells), np.zeros((*vertices.shape, 2))
     if mesh.curves is not None:
-        bulges[mesh.is_curved_face[faces]] = mesh.curves.bulges_at(faces[mesh.is_curved_face[faces]], _MIDDLE)[:, 0]
-    return mesh.points[vertices], bulges
+        displacements[mesh.is_curved_face[faces]] = mesh.curves.displacements_at(
+            faces[mesh.is_curved_face[faces]], _MIDDLE
+        )[:, 0]
+    return mesh.points[vertices], displacements
 
 
 def _halve(mesh: Mesh, halved: np.ndarray) -> tuple[np.ndarray, Curves | None]:
@@ -66,11 +68,15 @@ def _halve(mesh: Mesh, halved: np.ndarray) -> tuple[np.ndarray, Curves | None]:
     if curves is None:
         return middles, None
     rows, nodes = np.flatnonzero(mesh.is_curved_face[halved]), lobatto(curves.degree)
-    lifts, bulges = curves.bulges_at(halved[rows], _MIDDLE), curves.bulges.copy()
+    lifts, displacements = curves.displacements_at(halved[rows], _MIDDLE), curves.displacements.copy()
     middles[rows] += lifts[:, 0]
-    bulges[np.isin(curves.faces, halved)] = curves.bulges_at(halved[rows], nodes[None] / 2) - nodes[:, None] * lifts
-    seconds = curves.bulges_at(halved[rows], (1 + nodes[None]) / 2) - (1 - nodes[:, None]) * lifts
-    return middles, Curves(np.concatenate([curves.faces, mesh.face_count + rows]), np.concatenate([bulges, seconds]))
+    displacements[np.isin(curves.faces, halved)] = (
+        curves.displacements_at(halved[rows], nodes[None] / 2) - nodes[:, None] * lifts
+    )
+    seconds = curves.displacements_at(halved[rows], (1 + nodes[None]) / 2) - (1 - nodes[:, None]) * lifts
+    return middles, Curves(
+        np.concatenate([curves.faces, mesh.face_count + rows]), np.concatenate([displacements, seconds])
+    )
 
 
 def _divide_cells(

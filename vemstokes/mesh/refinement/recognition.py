@@ -35,7 +35,7 @@ class Outlines:
         entries = mesh.loops.positions(faces)
         rows, following, loops = entries.rows, entries.successors, mesh.loops.take(faces)
         points, stations = mesh.points[loops.values], mesh.stations[entries.values]
-        is_curved, noise = mesh.bulge_rows[faces][rows] >= 0, ROUND_OFF * norm(points)
+        is_curved, noise = mesh.curve_rows[faces][rows] >= 0, ROUND_OFF * norm(points)
         after, before = points[following] - points, np.empty_like(points)
         before[following] = after
         turns, lengths = np.cross(before, after), (norm(before), norm(after))
@@ -148,7 +148,7 @@ class StandardCells:
         nodes, is_match, face_counts = self._nodes(shape, rows, order)
         is_match &= (np.sort(order, axis=1) == np.arange(order.shape[1])).all(axis=1)
         is_match &= face_counts == np.bincount(self.rows)[rows]
-        if not len(self._mesh.bulges):
+        if not len(self._mesh.displacements):
             is_match &= self._stays_flat(shape, nodes)
         return rows[is_match], nodes[is_match]
 

@@ -79,12 +79,12 @@ class Shape:
 
     @cached_property
     def edge_blending(self) -> np.ndarray:
-        """From the bulges of the outer edges to those of the inner ones (inner, outer); exact for the `powers`."""
+        """From the outer edges' displacements to the inner ones' (inner, outer); exact for the `powers`."""
         (edges, outer), along = self.edges, np.linspace(0, 1, 4)[:, None, None]
         starts, ends = (self.shares @ self.corners)[edges.T]
         values = ((starts + along * (ends - starts))[:, :, None] ** np.array(self.powers)).prod(axis=3)
-        bulges = np.hstack(list((values - (1 - along) * values[0] - along * values[-1])[1:-1]))
-        return np.linalg.lstsq(bulges[:outer].T, bulges[outer:].T, rcond=1e-10)[0].T
+        displacements = np.hstack(list((values - (1 - along) * values[0] - along * values[-1])[1:-1]))
+        return np.linalg.lstsq(displacements[:outer].T, displacements[outer:].T, rcond=1e-10)[0].T
 
     @cached_property
     def centre_blending(self) -> np.ndarray:

@@ -49,8 +49,8 @@ def _quarter_faces(mesh: EditableMesh, faces: np.ndarray) -> None:
         if size == 3:
             loops, stations = Ragged.from_matrix(mesh.loops.values[middles]), np.tile(np.arange(3.0), len(rows))
             blocks.append((chosen, loops, stations, _restrict(mesh, chosen, _quarters(3)[3])))
-    parents, parts, places, bulge_rows = zip(*blocks, strict=True)
-    arrays = np.concatenate(places), np.concatenate(bulge_rows)
+    parents, parts, places, curve_rows = zip(*blocks, strict=True)
+    arrays = np.concatenate(places), np.concatenate(curve_rows)
     mesh.pair_parts(mesh.split_faces(np.concatenate(parents), Ragged.concatenate(parts), *arrays))
 
 
@@ -77,17 +77,17 @@ def _quarters(size: int) -> np.ndarray:
 
 def _points_on(mesh: EditableMesh, faces: np.ndarray, corners: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """The points (n, q, 3) of faces (n,) with these `shares` (q, size) of their `corners` (n, size) in `loops`."""
-    points, rows = shares @ mesh.points[mesh.loops.values[corners]], mesh.bulge_rows[faces]
-    points[rows >= 0] += lagrange(mesh.degree, patch_parameters(shares)) @ mesh.bulges[rows[rows >= 0]]
+    points, rows = shares @ mesh.points[mesh.loops.values[corners]], mesh.curve_rows[faces]
+    points[rows >= 0] += lagrange(mesh.degree, patch_parameters(shares)) @ mesh.displacements[rows[rows >= 0]]
     return points
 
 
 def _restrict(mesh: EditableMesh, faces: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """The `bulge_rows` (n,) for the part of each face (n,) whose corners have these `shares` (size, size)."""
-    rows, corners = mesh.bulge_rows[faces], shares[np.minimum([0, 3, 1, 2], len(shares) - 1)]
+    """The `curve_rows` (n,) for the part of each face (n,) whose corners have these `shares` (size, size)."""
+    rows, corners = mesh.curve_rows[faces], shares[np.minimum([0, 3, 1, 2], len(shares) - 1)]
     linear = lagrange(1, tensor_grid(lobatto(mesh.degree), 2))
     at_nodes, at_corners = (lagrange(mesh.degree, patch_parameters(places)) for places in (linear @ corners, corners))
-    return mesh.add_bulges(rows >= 0, (at_nodes - linear @ at_corners) @ mesh.bulges[rows[rows >= 0]])
+    return mesh.add_displacements(rows >= 0, (at_nodes - linear @ at_corners) @ mesh.displacements[rows[rows >= 0]])
 
 
 class _Division:
@@ -112,7 +112,7 @@ class _Division:
 
     def apply(self, cells: np.ndarray) -> None:
         mesh, standard, shape = self._mesh, self._standard, self._shape
-        parts, bulges = mesh.split_cells(cells, len(shape.parts)), self._edge_bulges()
+        parts, displacements = mesh.split_cells(cells, len(shape.parts)), self._edge_displacements()
         for loop, first, second in shape.faces:
             if second < 0:
                 sides = self._sides[:, shape.edge_numbers[loop[:2]]]
@@ -122,8 +122,8 @@ class _Division:
                 nodes = np.array([face[0] for face in inner])
                 edges = shape.edge_numbers[nodes, np.roll(nodes, -1, axis=1)]
                 loops, stations = self._loops(nodes, edges)
-                bulge_rows = None if bulges is None else self._blend(nodes, edges, bulges)
-                mesh.add_faces(loops, parts[:, [face[1:] for face in inner]].reshape(-1, 2), stations, bulge_rows)
+                curve_rows = None if displacements is None else self._blend(nodes, edges, displacements)
+                mesh.add_faces(loops, parts[:, [face[1:] for face in inner]].reshape(-1, 2), stations, curve_rows)
 
     def _loops(self, nodes: np.ndarray, edges: np.ndarray) -> tuple[Ragged, np.ndarray]:
         """Of the inner faces with these `nodes` and `edges` (f, size): with the vertices that hang on the surface."""
@@ -142,31 +142,31 @@ class _Division:
         loops = Ragged.from_counts(counts, np.insert(corners, after + 1, mesh.loops.values[arcs.values]))
         return loops, np.insert(np.arange(len(corners), dtype=float) % size, after + 1, stations)
 
-    def _edge_bulges(self) -> np.ndarray | None:
+    def _edge_displacements(self) -> np.ndarray | None:
         """Of all the parts' edges (m, edges, degree + 1, 3), if the mesh is curved."""
         mesh, standard = self._mesh, self._standard
-        if not len(mesh.bulges):
+        if not len(mesh.displacements):
             return None
-        rows, sizes = mesh.bulge_rows[standard.faces[self._sides]], standard.sizes[self._sides]
-        bulges = np.zeros((*rows.shape, mesh.degree + 1, 3))
+        rows, sizes = mesh.curve_rows[standard.faces[self._sides]], standard.sizes[self._sides]
+        displacements = np.zeros((*rows.shape, mesh.degree + 1, 3))
         for size in (3, 4):
             for place in range(size):
                 is_chosen = (rows >= 0) & (sizes == size) & (self._places == place)
                 along = lagrange(mesh.degree, edge_parameters(size, place, lobatto(mesh.degree)))
-                bulges[is_chosen] = along @ mesh.bulges[rows[is_chosen]]
+                displacements[is_chosen] = along @ mesh.displacements[rows[is_chosen]]
         is_reversed = standard.columns[self._sides] == 1
-        bulges[is_reversed] = bulges[is_reversed, ::-1]
-        inner = self._shape.edge_blending @ bulges.reshape(*rows.shape, -1)
-        bulges = np.concatenate([bulges, inner.reshape(len(rows), -1, *bulges.shape[2:])], axis=1)
+        displacements[is_reversed] = displacements[is_reversed, ::-1]
+        inner = self._shape.edge_blending @ displacements.reshape(*rows.shape, -1)
+        displacements = np.concatenate([displacements, inner.reshape(len(rows), -1, *displacements.shape[2:])], axis=1)
         lengths = norm(np.ptp(mesh.points[self._nodes], axis=1))
-        return bulges * (norm(bulges).max(axis=2) > 1e-14 * lengths[:, None])[:, :, None, None]
+        return displacements * (norm(displacements).max(axis=2) > 1e-14 * lengths[:, None])[:, :, None, None]
 
-    def _blend(self, nodes: np.ndarray, edges: np.ndarray, bulges: np.ndarray) -> np.ndarray:
-        """The `bulge_rows` (m f,) of inner faces that span their edges."""
+    def _blend(self, nodes: np.ndarray, edges: np.ndarray, displacements: np.ndarray) -> np.ndarray:
+        """The `curve_rows` (m f,) of inner faces that span their edges."""
         mesh, size = self._mesh, nodes.shape[1]
-        sides = bulges[:, edges].reshape(-1, size * (mesh.degree + 1), 3)
+        sides = displacements[:, edges].reshape(-1, size * (mesh.degree + 1), 3)
         is_curved = np.count_nonzero(sides, axis=(1, 2)) > 0
         if size == 4:
             is_curved |= is_warped(mesh.points[self._nodes[:, nodes]]).ravel()
         weights = np.hstack([blending(size, side, mesh.degree) for side in range(size)])
-        return mesh.add_bulges(is_curved, weights @ sides[is_curved])
+        return mesh.add_displacements(is_curved, weights @ sides[is_curved])

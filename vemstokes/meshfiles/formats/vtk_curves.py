@@ -12,17 +12,17 @@ _HIGHEST_DEGREE = 32
 
 
 def stored_curves(
-    faces: Numbers, bulges: Numbers, stations: Numbers | None, points: range, dimension: int
+    faces: Numbers, displacements: Numbers, stations: Numbers | None, points: range, dimension: int
 ) -> BentFaces:
-    """The faces stand on these `points` of the whole mesh. Their bulges have three components in 2D too."""
+    """The faces stand on these `points` of the whole mesh. Their displacements have three components in 2D too."""
     loops = faces.shaped(-1).lists(None, len(points))
     places = None if stations is None else _stations(stations, loops)
     sizes = loops.counts if places is None else loops.sum(places % 1 == 0)
     if not len(loops) or sizes.min() < dimension or sizes.max() > 2 * dimension - 2:
         raise faces.error(f"curved faces must be {'edges' if dimension == 2 else 'triangles or quadrilaterals'}.")
-    values = bulges.shaped(-1, 3).coordinates()
+    values = displacements.shaped(-1, 3).coordinates()
     if len(values) not in (len(loops) * (degree + 1) ** (dimension - 1) for degree in range(1, _HIGHEST_DEGREE + 1)):
-        raise bulges.error(f"{len(values)} bulges do not fit {len(loops)} curved faces.")
+        raise displacements.error(f"{len(values)} displacements do not fit {len(loops)} curved faces.")
     return BentFaces(loops.with_values(loops.values + points.start), values.reshape(len(loops), -1, 3), places)
 
 

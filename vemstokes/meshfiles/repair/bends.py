@@ -38,7 +38,7 @@ class _Nodes:
         )
 
     def edge_modes(self, ends: np.ndarray, nodes: np.ndarray, degree: int) -> np.ndarray:
-        """The bulges of edges (n, 2) through evenly spaced `nodes` (n, m), as coefficients (n, degree - 1, d)."""
+        """The displacements of edges (n, 2) through evenly spaced `nodes` (n, m), as modes (n, degree - 1, d)."""
         places = np.linspace(0, 1, nodes.shape[1] + 2)[1:-1]
         fit = np.linalg.inv(_edge_basis(1 - places, places, degree)[:, : len(places)])
         return np.eye(degree - 1, len(places)) @ fit @ self.offsets(ends, nodes, places[:, None])
@@ -74,23 +74,23 @@ def find_bends(draft: Draft, raw: RawMesh, twins: np.ndarray) -> BentFaces | Non
     blocks = [_distinct(block) for block in raw.face_nodes]
     edges = _bent_edges(draft, nodes, blocks, degree)
     found = [_patches(nodes, edges, block, degree) for block in blocks]
-    if not any(bulges.any() for _, bulges in found):
+    if not any(displacements.any() for _, displacements in found):
         return None
-    parts = [(Ragged.from_matrix(draft.point_numbers[corners]), bulges) for corners, bulges in found]
+    parts = [(Ragged.from_matrix(draft.point_numbers[corners]), displacements) for corners, displacements in found]
     for _, vertices in _sides_at(draft, edges, twins).by_length():  # a neighbour without nodes follows the bend
         if vertices.shape[1] > 4:
             _refuse(draft, draft.points[vertices[0]], "a face with over 4 vertices has a bent edge. Divide it")
         parts.append((Ragged.from_matrix(vertices), _blend(edges, twins[vertices], degree)))
     loops = Ragged.concatenate(loops for loops, _ in parts)
     first = loops.label_sets()[1]
-    return BentFaces(loops.take(first), np.concatenate([bulges for _, bulges in parts])[first])
+    return BentFaces(loops.take(first), np.concatenate([displacements for _, displacements in parts])[first])
 
 
 def _stored_bends(draft: Draft, stored: BentFaces) -> BentFaces:
     loops = stored.loops.with_values(draft.point_numbers[stored.loops.values])
-    if (loops.values < 0).any() or not (np.abs(stored.bulges) <= LARGEST_COORDINATE).all():
+    if (loops.values < 0).any() or not (np.abs(stored.displacements) <= LARGEST_COORDINATE).all():
         raise InputError(f"{draft.label}: its curved faces do not fit its cells. Write it again, {BY_CORNERS}")
-    return BentFaces(loops, stored.bulges[:, :, draft.axes], stored.stations)
+    return BentFaces(loops, stored.displacements[:, :, draft.axes], stored.stations)
 
 
 def _read_nodes(draft: Draft, raw: RawMesh, twins: np.ndarray) -> _Nodes:
@@ -166,7 +166,7 @@ def _sides_at(draft: Draft, edges: _Edges, twins: np.ndarray) -> Ragged:
 
 
 def _patches(nodes: _Nodes, edges: _Edges, block: FaceNodes, degree: int) -> tuple[np.ndarray, np.ndarray]:
-    """The corners (n, c) and the bulges (n, grid, d) of those faces that are not flat."""
+    """The corners (n, c) and the displacements (n, grid, d) of those faces that are not flat."""
     corners, count = block.corners, block.corners.shape[1]
     is_curved = np.isin(edge_keys(*nodes.vertices[corners[:, _sides(corners)]].T), edges.keys).sum(axis=0) > 0
     if count == 2:
@@ -177,14 +177,14 @@ def _patches(nodes: _Nodes, edges: _Edges, block: FaceNodes, degree: int) -> tup
     is_curved |= np.abs(dot(offsets, normals)).max(axis=1, initial=0) > tolerances
     kept = is_curved | (np.ptp(dot(spokes, normals), axis=1) > tolerances)
     corners, offsets = corners[kept], offsets[kept]
-    bulges = _blend(edges, nodes.vertices[corners], degree)
+    displacements = _blend(edges, nodes.vertices[corners], degree)
     if len(block.places):
         for edge, (side, rim) in enumerate(zip(_sides(corners), block.rims, strict=True)):
             modes = nodes.edge_modes(corners[:, side], rim[kept], degree)
             offsets -= _spread(count, edge, block.places, degree) @ modes
         at_nodes, at_grid = (_bubbles(block, places) for places in (block.places, _grid(count, degree)))
-        bulges += at_grid @ np.linalg.inv(at_nodes) @ (offsets * is_curved[kept, None, None])
-    return corners, bulges
+        displacements += at_grid @ np.linalg.inv(at_nodes) @ (offsets * is_curved[kept, None, None])
+    return corners, displacements
 
 
 def _grid(corners: int, degree: int) -> np.ndarray:
@@ -194,13 +194,13 @@ def _grid(corners: int, degree: int) -> np.ndarray:
 
 
 def _blend(edges: _Edges, vertices: np.ndarray, degree: int) -> np.ndarray:
-    """The bulges (n, grid, d) that their edges give to faces (n, c)."""
+    """The displacements (n, grid, d) that their edges give to faces (n, c)."""
     places = _grid(vertices.shape[1], degree)
-    bulges = np.zeros((len(vertices), len(places), edges.modes.shape[2]))
+    displacements = np.zeros((len(vertices), len(places), edges.modes.shape[2]))
     for edge, side in enumerate(_sides(vertices)):
         bent, modes = edges.find(vertices[:, side])
-        bulges[bent] += _spread(vertices.shape[1], edge, places, degree) @ modes
-    return bulges
+        displacements[bent] += _spread(vertices.shape[1], edge, places, degree) @ modes
+    return displacements
 
 
 def _spread(corners: int, edge: int, places: np.ndarray, degree: int) -> np.ndarray:

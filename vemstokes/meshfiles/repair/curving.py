@@ -18,7 +18,7 @@ def with_curves(draft: Draft, mesh: Mesh) -> Mesh:
     if draft.bends is None:
         return mesh
     labels = draft.bends.loops.label_sets()[0]  # merging points may have made one face of two
-    is_lost = draft.bends.bulges.any(axis=(1, 2)) & ~np.isin(labels, labels[draft.bends.find(draft.sides)[1]])
+    is_lost = draft.bends.displacements.any(axis=(1, 2)) & ~np.isin(labels, labels[draft.bends.find(draft.sides)[1]])
     if is_lost.any():
         place = format_point(draft.points[draft.bends.loops[int(np.argmax(is_lost))]].mean(axis=0))
         raise InputError(
@@ -45,5 +45,5 @@ def untangled(draft: Draft, mesh: Mesh) -> Mesh:
         draft.rewrite(sides, mended.cell_faces.rows)
         draft.thicknesses = 2 * mended.cell_geometry.measures / cell_surfaces(mended.face_geometry, mended.cell_faces)
         curves = mended.curves
-        draft.bends = None if curves is None else BentFaces(mended.faces.take(curves.faces), curves.bulges)
+        draft.bends = None if curves is None else BentFaces(mended.faces.take(curves.faces), curves.displacements)
     return mended

@@ -123,7 +123,7 @@ class Draft:
         heights = np.zeros(len(loops))
         if self.bends is not None:
             bent, patches = self.bends.find(loops)
-            heights[bent] = norm(self.bends.bulges[patches]).max(axis=1)
+            heights[bent] = norm(self.bends.displacements[patches]).max(axis=1)
         return heights
 
     def note(self, notice: Notice, count: int | np.integer, detail: str = "") -> None:

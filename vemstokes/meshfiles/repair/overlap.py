@@ -62,7 +62,7 @@ def check_boundary(draft: Draft, mesh: Mesh) -> None:
     faces = mesh.boundary_faces
     bulges = np.zeros(mesh.face_count)
     if mesh.curves is not None:
-        bulges[mesh.curves.faces] = norm(mesh.curves.bulges).max(axis=1)
+        bulges[mesh.curves.faces] = norm(mesh.curves.displacements).max(axis=1)
     surface = BoundarySides(draft, mesh.points, mesh.faces.take(faces), mesh.face_cells[faces, 0], bulges[faces])
     points, normals = middles(mesh, surface)
     tagged = np.concatenate([faces[:0], *(group.members for group in mesh.boundaries)])

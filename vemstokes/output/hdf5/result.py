@@ -105,7 +105,7 @@ def _write_mesh(group: h5py.Group, mesh: Mesh) -> None:
     for name, ragged in lists.items():
         group[f"{name}/offsets"], group[f"{name}/values"] = ragged.offsets, ragged.values
     if mesh.curves is not None:
-        group["curves/faces"], group["curves/bulges"] = mesh.curves.faces, mesh.curves.bulges
+        group["curves/faces"], group["curves/bulges"] = mesh.curves.faces, mesh.curves.displacements
         if mesh.curves.stations is not None:
             group["curves/stations"] = mesh.curves.stations
     if mesh.ancestors is not None:

@@ -32,7 +32,7 @@ def write_mesh(path: Path, mesh: Mesh) -> None:
     """A region is a cell array `region:NAME` of 0 and 1; a boundary is field data `boundary:NAME` of its faces.
 
     A group's number is field data too, named `number:` and then the name of its array. The cells are straight:
-    `curved:faces` lists the curved faces like a boundary, and `curved:bulges` holds their bulges, face after face.
+    `curved:faces` lists the curved faces like a boundary, and `curved:bulges` holds their displacements in turn.
     If some have hanging vertices, `curved:stations` has the station of each listed vertex, as in `Curves`.
     """
     grid = mesh_grid(mesh)
@@ -45,7 +45,7 @@ def write_mesh(path: Path, mesh: Mesh) -> None:
         grid.field_data |= {f"number:{kind}:{one.name}": np.array([one.number], dtype=np.int64) for one in numbered}
     if mesh.curves is not None:
         grid.field_data["curved:faces"] = _counted(mesh.faces.take(mesh.curves.faces)).values
-        grid.field_data["curved:bulges"] = in_space(mesh.curves.bulges.reshape(-1, mesh.dimension))
+        grid.field_data["curved:bulges"] = in_space(mesh.curves.displacements.reshape(-1, mesh.dimension))
         if mesh.curves.stations is not None:
             grid.field_data["curved:stations"] = mesh.curves.stations_of(mesh.faces, mesh.curves.faces)
     write_grid(path, grid)

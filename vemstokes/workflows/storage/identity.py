@@ -50,7 +50,7 @@ def mesh_digest(mesh: Mesh) -> str:
     labels = [len(mesh.boundaries), [(group.name, group.number, len(group.members)) for group in groups]]
     hashed = hashlib.sha256(digest(labels).encode())
     lists = (array for ragged in (mesh.faces, mesh.cell_faces) for array in (ragged.offsets, ragged.values))
-    shape = () if mesh.curves is None else (mesh.curves.faces, mesh.curves.bulges)
+    shape = () if mesh.curves is None else (mesh.curves.faces, mesh.curves.displacements)
     for array in (mesh.points, *lists, *(group.members for group in groups), *shape):
         hashed.update(np.ascontiguousarray(array, dtype="<f8").data)
     return hashed.hexdigest()
