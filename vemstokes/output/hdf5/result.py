@@ -130,7 +130,12 @@ def _read_mesh(group: h5py.Group) -> Mesh:
         boundaries=groups("boundaries"),
         regions=groups("regions"),
         origin=json.loads(group["origin"][()]),
-        curves=Curves(**{name: array[()] for name, array in group["curves"].items()}) if "curves" in group else None,
+        curves=_read_curves(group["curves"]) if "curves" in group else None,
         ancestors=group["ancestors"][()] if "ancestors" in group else None,
         has_true_corners="has_true_corners" in group.attrs,
     )
+
+
+def _read_curves(group: h5py.Group) -> Curves:
+    stations = group["stations"][()] if "stations" in group else None
+    return Curves(group["faces"][()], group["bulges"][()], stations=stations)
